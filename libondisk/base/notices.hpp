@@ -1,0 +1,28 @@
+#pragma once
+
+#include <functional>
+#include <mutex>
+#include <set>
+#include <string>
+#include <vector>
+
+namespace ondisk {
+
+// Collects warnings for the user, since the library never prints. Each is kept once, and their
+// number is bounded. Thread-safe; the listener is called under the lock.
+class Notices {
+  public:
+    using Listener = std::function<void(const std::string&)>;
+
+    void listen(Listener listener);
+    void warn(const std::string& message);
+    std::vector<std::string> all() const;
+
+  private:
+    mutable std::mutex mutex_;
+    Listener listener_;
+    std::set<std::string> seen_;
+    std::vector<std::string> in_order_;
+};
+
+}  // namespace ondisk

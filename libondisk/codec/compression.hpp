@@ -1,0 +1,28 @@
+#pragma once
+
+#include "base/bytes.hpp"
+
+namespace ondisk {
+
+// Numbered as block pointers store them; gzip_1 to gzip_9 are consecutive.
+enum class CompressionType : uint8_t {
+    inherit,
+    on,
+    off,
+    lzjb,
+    empty,
+    gzip_1,
+    gzip_9 = 13,
+    zle,
+    lz4,
+    zstd,
+};
+
+std::string_view compression_name(CompressionType type);
+
+// Expands a stored block, which may end in padding, into `out`. Returns the number of bytes made,
+// which is out.size() for a sound block, and 0 if the input is malformed, would overflow `out`
+// or is of an unknown type. lzjb and zle have no end mark, and stop when `out` is full.
+size_t decompress(CompressionType type, Bytes stored, MutableBytes out);
+
+}  // namespace ondisk

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "base/notices.hpp"
+#include "device/device.hpp"
+
+namespace ondisk {
+
+struct DeviceOptions {
+    // Device path to the path of its GNU ddrescue map.
+    std::map<std::string, std::string> mapfiles;
+    // Bypass the page cache.
+    bool direct_io = false;
+};
+
+// Opens, read-only, the block devices, images, containers and directories of them that a user names.
+// The result has one device per whole disk. Throws Error naming the path and the cause.
+std::vector<DevicePtr> open_devices(const std::vector<std::string>& paths, const DeviceOptions& options,
+                                    Notices& notices);
+
+}  // namespace ondisk

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <vector>
+
+#include "device/device.hpp"
+
+namespace ondisk {
+
+struct Partition {
+    unsigned number = 0;
+    Range range;
+};
+
+// The entries of a GPT or MBR at 512 or 4096 bytes a sector; none if the disk has no table.
+std::vector<Partition> read_partitions(const Device& disk);
+
+}  // namespace ondisk

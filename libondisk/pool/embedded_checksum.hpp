@@ -1,0 +1,15 @@
+#pragma once
+
+#include "codec/checksum.hpp"
+
+namespace ondisk::zfs {
+
+// zio_eck_t: a magic word and a checksum, inside the block that they cover.
+inline constexpr size_t embedded_checksum_size = 40;
+
+// Checks a label part, gang header or log block that carries its own checksum at `trailer_offset`.
+// The checksum was taken with `verifier` in its place. Gives the writer's byte order if it matches.
+std::optional<Endian> check_embedded_checksum(ChecksumType type, Bytes block, size_t trailer_offset,
+                                              const Checksum& verifier);
+
+}  // namespace ondisk::zfs

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <functional>
+
+#include "store/dataset.hpp"
+
+namespace ondisk {
+
+// One earlier state of a file or volume. `source` reads it by `node.id` (content, link_target,
+// xattrs), so it goes through the same writers as a live file.
+struct Version {
+    DatasetPtr source;
+    Node node;
+    // The last transaction in which it is known to have been in this state; 0 if the format has none.
+    uint64_t txg = 0;
+    // When that was, and the first transaction known to lack it, where they can be told.
+    std::optional<Timestamp> last_seen;
+    uint64_t gone_by_txg = 0;
+    std::optional<Timestamp> gone_by;
+    // "uberblock", "snapshot tank/a@s", "intent log", "scan" and so on.
+    std::string found_in;
+};
+
+// A path that is gone, or whose earlier content is.
+struct DeletedFile {
+    std::string dataset;
+    // The names from the dataset's root down, each as hostile as an Entry's. Empty for a volume.
+    // What has no known name is {"lost+found", "<object number>"}, and children go below that.
+    std::vector<std::string> path;
+    // True when something still lives at this path: the file was overwritten or truncated.
+    bool superseded = false;
+    // Newest first, never empty, no two with the same content, and none equal to the live file.
+    std::vector<Version> versions;
+};
+
+struct DeletedQuery {
+    // Empty for every dataset, destroyed ones too.
+    std::string dataset;
+    // Fill the gaps in a volume from its older versions, as Integrity::stale.
+    bool fill_stale = false;
+};
+
+// Called in order of dataset, then path, so a deleted directory comes before what was in it.
+using DeletedSink = Callback<void(const DeletedFile&)>;
+
+}  // namespace ondisk
