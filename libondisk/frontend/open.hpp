@@ -1,0 +1,20 @@
+#pragma once
+
+#include "store/open_options.hpp"
+
+namespace ondisk::frontend {
+
+// Every store of any format that the devices hold, unopened. Throws Error, naming the cause and
+// what to try, if there is none.
+std::vector<StoreCandidate> find_stores(const std::vector<DevicePtr>& devices, const OpenOptions& options);
+
+// Opens the store that `wanted` names by name or id, or the only one if `wanted` is empty. A name
+// that no candidate has is looked for inside their volumes and zone files. The disks of the others
+// are named in a notice. Throws Error, listing the choices, if that does not settle it.
+StorePtr open_chosen(const std::vector<StoreCandidate>& candidates, const std::string& wanted,
+                     const OpenOptions& options);
+
+// "zfs pool tank (123, txg 41 of ...) on a.img, b.img"
+std::string describe_candidate(const StoreCandidate& candidate);
+
+}  // namespace ondisk::frontend
