@@ -1,0 +1,21 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "device/device.hpp"
+
+namespace ondisk {
+
+// The ranges that a GNU ddrescue map marks as finished ('+'). `name` is for messages.
+// Throws Error naming the line that is wrong.
+RangeSet parse_rescue_map(Bytes text, const std::string& name);
+RangeSet read_rescue_map(const std::string& path);
+
+// A map for `ddrescue --domain-mapfile` that selects `wanted`, widened to whole sectors.
+std::string format_domain_map(const RangeSet& wanted, uint64_t disk_size, uint64_t sector_size = 512);
+
+// `image`, with whatever lies outside `rescued` unreadable. Those parts are never read.
+DevicePtr with_rescue_map(DevicePtr image, RangeSet rescued);
+
+}  // namespace ondisk
