@@ -1,0 +1,12 @@
+#pragma once
+
+#include "codec/checksum.hpp"
+#include "codec/cpu.hpp"
+
+namespace ondisk {
+
+// Both ignore a last incomplete unit: 16 bytes for fletcher2, 4 for fletcher4.
+Checksum fletcher2(Bytes data, Endian writer);
+Checksum fletcher4(Bytes data, Endian writer, InstructionSet instructions = best_instruction_set());
+
+}  // namespace ondisk
