@@ -3,20 +3,9 @@
 #include <vector>
 
 #include "base/notices.hpp"
-#include "device/device.hpp"
-#include "pool/nvlist.hpp"
-#include "pool/uberblock.hpp"
+#include "pool/member.hpp"
 
 namespace ondisk::zfs {
-
-// A device, partition or stretch of a disk that holds one leaf vdev, from its first label on.
-struct Member {
-    DevicePtr device;
-    // Zero when no label survives to say.
-    uint64_t guid = 0;
-    // The newest sound label, if there is one.
-    std::optional<Nvlist> label;
-};
 
 // All that the labels say about one pool.
 struct FoundPool {
@@ -26,15 +15,22 @@ struct FoundPool {
     Nvlist label;
     // The root vdev, pieced together from the labels; a top-level vdev that none describes is "missing".
     Nvlist vdev_tree;
+    // Newest first. Several images of one disk share a guid.
     std::vector<Member> members;
     // Each distinct uberblock with a sound checksum, best first.
     std::vector<Uberblock> uberblocks;
+
+    // "txg 41 of 2026-03-01T10:00:00Z, destroyed"
+    std::string note() const;
 };
 
 struct Discovery {
     std::vector<FoundPool> pools;
     // Disks and partitions with no label, which may be members that lost theirs.
     std::vector<Member> unlabelled;
+    // Idle spares and cache devices, whose labels name no pool. If there is just one pool, they are
+    // among its members too.
+    std::vector<Member> auxiliary;
 };
 
 // Finds every pool on the disks, judging each label alone: on whole disks, in partitions, and where a

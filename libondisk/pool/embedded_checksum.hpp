@@ -6,6 +6,7 @@ namespace ondisk::zfs {
 
 // zio_eck_t: a magic word and a checksum, inside the block that they cover.
 inline constexpr size_t embedded_checksum_size = 40;
+inline constexpr uint64_t embedded_checksum_magic = 0x0210da7ab10c7a11;
 
 // Checks a label part, gang header or log block that carries its own checksum at `trailer_offset`.
 // The checksum was taken with `verifier` in its place. Gives the writer's byte order if it matches.

@@ -30,6 +30,8 @@ class Nvlist {
 
     // Adds the pair, or replaces the one of that name.
     void set(std::string name, Data data);
+    // Adds the pair without looking for another of that name.
+    void append(std::string name, Data data);
 
     const std::vector<Pair>& pairs() const { return pairs_; }
     Value describe() const;

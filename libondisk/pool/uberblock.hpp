@@ -23,6 +23,10 @@ struct Uberblock {
 
     Timestamp time() const { return {static_cast<int64_t>(timestamp), 0}; }
     Value describe() const;
+
+    // The order in which ZFS prefers them: by txg, then time, then multihost sequence.
+    bool is_better_than(const Uberblock& other) const;
+    bool operator==(const Uberblock&) const = default;
 };
 
 }  // namespace ondisk::zfs

@@ -12,6 +12,9 @@ struct Allocation {
     uint64_t size = 0;
     // The physical birth, which decides the width of an expanded RAID-Z.
     uint64_t birth = 0;
+    // False if the verifier cannot tell right from wrong (checksum=off). A disk that had left the pool
+    // before the block was born is then not read at all.
+    bool checksummed = true;
 };
 
 // Says whether these bytes are the block. It may be called many times.
@@ -25,6 +28,29 @@ struct VdevRead {
     // When not accepted, the buffer holds the bytes as found, and these are the offsets in it that no
     // disk or parity could supply.
     RangeSet gaps;
+};
+
+enum class VdevKind : uint8_t { mirror, raidz, draid, indirect };
+
+// The shape of a top-level vdev. A single disk is a mirror of width 1.
+struct Geometry {
+    // RAID-Z blocks born in `txg` or later are striped over `width` columns.
+    struct Era {
+        uint64_t txg = 0;
+        uint64_t width = 0;
+    };
+
+    VdevKind kind = VdevKind::mirror;
+    unsigned ashift = 9;
+    // The number of children.
+    uint64_t width = 1;
+    uint64_t parity = 0;
+    // The data columns in a full row: of a dRAID group, or of the newest RAID-Z era.
+    uint64_t data_width = 1;
+    // RAID-Z only: oldest first, starting at txg 0. There are several after an expansion.
+    std::vector<Era> eras;
+    // Every allocation starts at a multiple of this many bytes.
+    uint64_t alignment = 512;
 };
 
 // A top-level vdev. Thread-safe.
@@ -49,6 +75,23 @@ class Vdev {
     virtual unsigned ashift() const = 0;
     // The size of its DVA address space.
     virtual uint64_t asize() const = 0;
+    virtual Geometry geometry() const = 0;
+
+    // Says that the block will be read soon, so that its disks can work side by side.
+    virtual void prefetch(const Allocation& /*allocation*/) const {}
+
+    // Fills `out` with the DVA address space from `offset` on, parity sectors in place, with one
+    // sequential read per disk. Both are multiples of the vdev's sector. Returns the DVA offsets that are
+    // missing or unreadable, which are zero in `out`. A removed vdev has no surface: it is all missing.
+    [[nodiscard]] virtual RangeSet read_linear(uint64_t offset, MutableBytes out) const = 0;
+
+    // The first DVA offset from here on that may hold anything but zeros, or asize().
+    virtual uint64_t next_data(uint64_t offset) const = 0;
+
+    // A view whose read() assembles blocks from what read_linear(offset, ...) gave, with no I/O and no
+    // error counting. It rebuilds gaps and disks that have already proved bad, but searches no further,
+    // so a refusal is cheap. It borrows `linear` and this vdev.
+    virtual std::unique_ptr<Vdev> over_memory(uint64_t offset, Bytes linear, RangeSet gaps) const = 0;
 };
 
 }  // namespace ondisk::zfs

@@ -1,10 +1,19 @@
 #pragma once
 
+#include <functional>
+
 #include "pool/discovery.hpp"
 #include "pool/vdev.hpp"
 #include "store/store.hpp"
 
 namespace ondisk::zfs {
+
+// The table that says where the contents of a removed vdev went.
+struct IndirectMapping {
+    uint64_t count = 0;
+    // The three words of an entry. It is called from many threads, and may throw Error.
+    std::function<std::array<uint64_t, 3>(uint64_t index)> entry;
+};
 
 // The vdevs of one transaction, joined to the members at hand. Thread-safe once built.
 class VdevTree {
@@ -20,7 +29,15 @@ class VdevTree {
     // Names a top-level vdev for messages: "raidz2-0", "special vdev mirror-3".
     std::string top_name(uint64_t id) const;
 
+    // Also lists "spares" and "l2cache", if the root has them as arrays, and members that it has no place
+    // for. A top-level vdev's "alloc_bias" gives its class.
     std::vector<MemberStatus> status() const;
+
+    // Each removed or half-removed top-level vdev, with the MOS object that holds its mapping, in the
+    // order that they must be loaded: an older mapping may itself lie on a vdev removed later.
+    std::vector<std::pair<uint64_t, uint64_t>> wanted_mappings() const;
+    // Part of building: not to be called while other threads read.
+    void set_mapping(uint64_t id, IndirectMapping mapping);
 
   private:
     struct Parts;
