@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -34,6 +35,9 @@ class Output {
     void line(std::string_view text);
     void flush();
 
+    // Called before bytes reach a terminal, to take a progress line out of their way.
+    void before_terminal_write(std::function<void()> prepare) { prepare_terminal_ = std::move(prepare); }
+
     int descriptor() const { return descriptor_; }
     bool is_terminal() const { return terminal_; }
 
@@ -44,6 +48,7 @@ class Output {
     std::string name_;
     bool terminal_;
     std::string pending_;
+    std::function<void()> prepare_terminal_;
 };
 
 }  // namespace ondisk::frontend

@@ -1,0 +1,145 @@
+#include "frontend/open.hpp"
+
+#include <algorithm>
+
+#include "base/cancel.hpp"
+#include "base/error.hpp"
+#include "base/text.hpp"
+#if __has_include("zfs/probe.hpp")
+#include "zfs/probe.hpp"
+#else
+namespace ondisk::zfs {
+static std::vector<StoreCandidate> probe(const std::vector<DevicePtr>&, const OpenOptions&) { return {}; }
+}  // namespace ondisk::zfs
+#endif
+#if __has_include("lvol/probe.hpp")
+#include "lvol/probe.hpp"
+#else
+namespace ondisk::lvol {
+static std::vector<StoreCandidate> probe(const std::vector<DevicePtr>&, const OpenOptions&) { return {}; }
+}  // namespace ondisk::lvol
+#endif
+#if __has_include("zonefs/probe.hpp")
+#include "zonefs/probe.hpp"
+#else
+namespace ondisk::zonefs {
+static std::vector<StoreCandidate> probe(const std::vector<DevicePtr>&, const OpenOptions&) { return {}; }
+}  // namespace ondisk::zonefs
+#endif
+#include "frontend/nested.hpp"
+
+namespace ondisk::frontend {
+namespace {
+
+std::string joined_names(const std::vector<std::string>& names) {
+    constexpr size_t most_named = 12;
+    std::string text;
+    for (size_t index = 0; index < std::min(names.size(), most_named); ++index)
+        text += (index == 0 ? "" : ", ") + names[index];
+    if (names.size() > most_named) text += fmt::format(" and {} more", names.size() - most_named);
+    return text;
+}
+
+std::string choices_text(const std::vector<StoreCandidate>& candidates) {
+    std::string text;
+    for (const StoreCandidate& candidate : candidates)
+        text += (text.empty() ? "" : "; ") + describe_candidate(candidate);
+    return text;
+}
+
+[[noreturn]] void fail_for_nothing_found(const std::vector<DevicePtr>& devices, const OpenOptions& options) {
+    std::vector<std::string> names;
+    names.reserve(devices.size());
+    for (const DevicePtr& device : devices) names.push_back(device->name());
+    if (options.deep) {
+        fail("no ZFS pool, lvol store or zonefs on {}, even by a scan; check that these are the right disks",
+             joined_names(names));
+    }
+    fail("no ZFS label, lvol store or zonefs on {}; if a pool has lost its labels, try --deep",
+         joined_names(names));
+}
+
+bool is_zfs(const StoreCandidate& candidate) { return candidate.format == "zfs"; }
+
+std::vector<StoreCandidate> named(std::vector<StoreCandidate> candidates, const std::string& wanted) {
+    const auto number = parse_number(wanted);
+    std::erase_if(candidates, [&](const StoreCandidate& candidate) {
+        return !wanted.empty() && candidate.name != wanted && candidate.id != wanted &&
+               !(number && candidate.id == std::to_string(*number));
+    });
+    return candidates;
+}
+
+// The pools in the volumes and zone files of the other formats. `wanted` may also name the volume.
+std::vector<StoreCandidate> pools_inside(const std::vector<StoreCandidate>& candidates,
+                                         const std::string& wanted, const OpenOptions& options) {
+    OpenOptions shallow = options;
+    shallow.deep = false;
+    shallow.txg.reset();
+    shallow.checkpoint = false;
+    NestedDevices nested;
+    for (const StoreCandidate& candidate : candidates) {
+        try {
+            if (!is_zfs(candidate)) nested.add_from(*candidate.open(shallow));
+        } catch (const Error& error) {
+            options.notices->warn(fmt::format("cannot look inside {}: {}", candidate.name, error.what()));
+        }
+    }
+    if (const DevicePtr volume = nested.find(wanted)) return zfs::probe({volume}, options);
+    for (const auto* devices : {&nested.live(), &nested.snapshots()}) {
+        if (devices->empty()) continue;
+        if (auto pools = named(zfs::probe(*devices, shallow), wanted); !pools.empty()) return pools;
+    }
+    return {};
+}
+
+void name_those_set_aside(const std::vector<StoreCandidate>& candidates, const StoreCandidate& chosen,
+                          Notices& notices) {
+    for (const StoreCandidate& other : candidates) {
+        if (other.id != chosen.id || other.format != chosen.format)
+            notices.warn("set aside: " + describe_candidate(other));
+    }
+}
+
+}  // namespace
+
+std::string describe_candidate(const StoreCandidate& candidate) {
+    return fmt::format("{} {} {} ({}{}{}) on {}", candidate.format, is_zfs(candidate) ? "pool" : "store",
+                       candidate.name, candidate.id, candidate.note.empty() ? "" : ", ", candidate.note,
+                       joined_names(candidate.device_names));
+}
+
+std::vector<StoreCandidate> find_stores(const std::vector<DevicePtr>& devices, const OpenOptions& options) {
+    std::vector<StoreCandidate> found = lvol::probe(devices, options);
+    for (StoreCandidate& candidate : zonefs::probe(devices, options)) found.push_back(std::move(candidate));
+    // A disk that another format accounts for is not a pool without labels.
+    OpenOptions for_zfs = options;
+    for_zfs.deep = options.deep && found.empty();
+    const std::vector<StoreCandidate> pools = zfs::probe(devices, for_zfs);
+    found.insert(found.begin(), pools.begin(), pools.end());
+    if (found.empty()) fail_for_nothing_found(devices, options);
+    return found;
+}
+
+StorePtr open_chosen(const std::vector<StoreCandidate>& candidates, const std::string& wanted,
+                     const OpenOptions& options) {
+    std::vector<StoreCandidate> matches = named(candidates, wanted);
+    // Labels that show through on the outer disk do not give the way to a pool's other blocks.
+    std::vector<StoreCandidate> inside;
+    if (!wanted.empty() && std::all_of(matches.begin(), matches.end(), is_zfs))
+        inside = pools_inside(candidates, wanted, options);
+    if (!inside.empty()) matches = inside;
+
+    if (matches.empty()) fail("there is no pool {} here, only {}", wanted, choices_text(candidates));
+    if (matches.size() > 1) {
+        fail("the devices hold {} pools; choose one with --pool {}: {}", matches.size(),
+             wanted.empty() ? "NAME or --pool GUID" : "GUID", choices_text(matches));
+    }
+    const StoreCandidate& chosen = matches.front();
+    if (!is_zfs(chosen) && (options.txg || options.checkpoint))
+        fail("{} keeps no earlier states; --txg and --checkpoint are for ZFS pools", chosen.format);
+    if (inside.empty()) name_those_set_aside(candidates, chosen, *options.notices);
+    return chosen.open(options);
+}
+
+}  // namespace ondisk::frontend

@@ -1,0 +1,26 @@
+#pragma once
+
+#include "frontend/context.hpp"
+
+namespace zwalk {
+
+using ondisk::frontend::Command;
+using ondisk::frontend::Context;
+using ondisk::frontend::ExitStatus;
+using ondisk::frontend::json_option;
+using ondisk::frontend::Option;
+using ondisk::frontend::UsageError;
+
+ondisk::frontend::Program program();
+
+// The device tree as a table, or as the JSON list "members".
+void print_members(Context& context, const std::vector<ondisk::MemberStatus>& members);
+
+// Each is in the file of its name.
+Command info_command();
+Command datasets_command();
+Command ls_command();
+Command stat_command();
+Command cat_command();
+
+}  // namespace zwalk

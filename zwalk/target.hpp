@@ -1,0 +1,33 @@
+#pragma once
+
+#include "zwalk/commands.hpp"
+
+namespace zwalk {
+
+inline constexpr Option dataset_option{
+    "dataset", "NAME", "The file system, snapshot or volume; not needed if there is only one"};
+inline constexpr Option path_option{"path", "PATH", "A path from the dataset's root"};
+inline constexpr Option object_option{"object", "N", "An object number, in place of --path"};
+
+// The file, directory or volume that --dataset with --path or --object names.
+struct Target {
+    ondisk::DatasetPtr dataset;
+    ondisk::NodeId id = 0;
+    // Absolute, with no "." or ".."; "<object N>" if it was named by number.
+    std::string path;
+
+    // "tank/data:/a/b", or the name of a volume.
+    std::string name() const;
+};
+
+// --dataset, or the only one that could be meant. Throws UsageError listing them if there are several.
+std::string chosen_dataset(Context& context);
+// The dataset's root if neither --path nor --object is given.
+Target open_target(Context& context);
+
+// The attributes, with the keys that ls and stat share.
+ondisk::Value describe_node(const ondisk::Node& node);
+// "drwxr-xr-x"
+std::string mode_text(const ondisk::Node& node);
+
+}  // namespace zwalk
