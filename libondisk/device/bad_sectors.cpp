@@ -1,6 +1,7 @@
 #include "device/bad_sectors.hpp"
 
 #include "base/cancel.hpp"
+#include "device/device_reads.hpp"
 
 namespace ondisk {
 
@@ -29,7 +30,7 @@ RangeSet BadSectors::read(uint64_t offset, MutableBytes out, RawRead bulk, RawRe
     } else {
         for (const Range& range : failed.complement(wanted)) attempt(range);
     }
-    for (const Range& range : failed) std::memset(out.data() + (range.offset - offset), 0, range.length);
+    zero_failed(failed, offset, out);
     return failed;
 }
 

@@ -10,6 +10,7 @@
 
 #include "base/error.hpp"
 #include "base/scratch.hpp"
+#include "device/device_reads.hpp"
 
 namespace ondisk {
 namespace {
@@ -80,7 +81,6 @@ size_t FileDevice::read_direct(uint64_t offset, MutableBytes out, uint64_t align
 }
 
 RangeSet FileDevice::read(uint64_t offset, MutableBytes out) const {
-    const uint64_t inside = Range{offset, out.size()}.intersect({0, size_}).length;
     // Once a disk has failed, the page cache is left out: its read-ahead would run into the bad
     // sectors again, and it fails a whole page for one of them.
     const auto bulk = [&](uint64_t at, MutableBytes part) {
@@ -93,11 +93,8 @@ RangeSet FileDevice::read(uint64_t offset, MutableBytes out) const {
         return is_block_device_ ? read_direct(at, part, sector_size_) : file_.read_at(at, part);
     };
     RangeSet failed;
-    if (inside > 0) failed = bad_sectors_.read(offset, out.first(inside), bulk, single);
-    if (inside < out.size()) {
-        std::memset(out.data() + inside, 0, out.size() - inside);
-        failed.add({offset + inside, out.size() - inside});
-    }
+    const MutableBytes inside = clip_to_size(size_, offset, out, failed);
+    if (!inside.empty()) failed.add(bad_sectors_.read(offset, inside, bulk, single));
     return failed;
 }
 

@@ -1,6 +1,7 @@
 #include "device/input_file.hpp"
 
 #include <fcntl.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -13,11 +14,22 @@
 namespace ondisk {
 namespace {
 
+// An image may come in thousands of segments, and the output needs descriptors too.
+constexpr int many_open_files = 128;
+
+void raise_open_file_limit() {
+    rlimit limit{};
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+    limit.rlim_cur = limit.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &limit);
+}
+
 int open_read_only(const std::string& path, int extra_flags) {
     // O_NONBLOCK keeps a FIFO with no writer from holding up the open.
     const int flags = O_RDONLY | O_CLOEXEC | O_NOCTTY | extra_flags;
     int descriptor = open(path.c_str(), flags | O_NONBLOCK | O_NOATIME);
     if (descriptor < 0 && errno == EPERM) descriptor = open(path.c_str(), flags | O_NONBLOCK);
+    if (descriptor >= many_open_files) raise_open_file_limit();
     if (descriptor >= 0) fcntl(descriptor, F_SETFL, fcntl(descriptor, F_GETFL) & ~O_NONBLOCK);
     return descriptor;
 }

@@ -21,4 +21,7 @@ struct DeviceOptions {
 std::vector<DevicePtr> open_devices(const std::vector<std::string>& paths, const DeviceOptions& options,
                                     Notices& notices);
 
+// The paths, and the segments and extents that belong to them without being named.
+std::vector<std::string> files_of_images(const std::vector<std::string>& paths);
+
 }  // namespace ondisk

@@ -7,6 +7,7 @@
 #include <set>
 
 #include "base/decoder.hpp"
+#include "device/device_reads.hpp"
 
 // libblkid reads only from a file descriptor, so it cannot see inside a container or past a map.
 namespace ondisk {
@@ -18,13 +19,6 @@ constexpr std::array<uint64_t, 2> table_sector_sizes{512, 4096};
 constexpr uint64_t largest_gpt_array = 4 * MiB;
 constexpr size_t most_logical_partitions = 256;
 constexpr uint8_t protective_type = 0xee;
-
-// Unreadable bytes are zeros, which no signature or CRC accepts.
-Buffer read_table_bytes(const Device& disk, uint64_t offset, uint64_t length) {
-    Buffer bytes(length);
-    static_cast<void>(disk.read(offset, bytes));
-    return bytes;
-}
 
 Range sector_range(uint64_t first, uint64_t count, uint64_t sector_size) {
     return {saturating_multiply(first, sector_size), saturating_multiply(count, sector_size)};
@@ -39,7 +33,7 @@ struct GptHeader {
 };
 
 std::optional<GptHeader> read_gpt_header(const Device& disk, uint64_t sector, uint64_t sector_size) {
-    Buffer bytes = read_table_bytes(disk, saturating_multiply(sector, sector_size), sector_size);
+    Buffer bytes = read_or_zeros(disk, saturating_multiply(sector, sector_size), sector_size);
     const Decoder fields(bytes, Endian::little);
     const uint32_t length = fields.u32(12);
     if (fields.text(0, 8) != "EFI PART" || length < 92 || length > sector_size) return std::nullopt;
@@ -53,8 +47,7 @@ std::optional<PartitionTable> read_gpt_array(const Device& disk, const GptHeader
                                              uint64_t sector_size) {
     const uint64_t length = header.entry_count * header.entry_size;
     if (header.entry_size < 128 || length == 0 || length > largest_gpt_array) return std::nullopt;
-    const Buffer bytes =
-        read_table_bytes(disk, saturating_multiply(header.array_sector, sector_size), length);
+    const Buffer bytes = read_or_zeros(disk, saturating_multiply(header.array_sector, sector_size), length);
     if (libdeflate_crc32(0, bytes.data(), bytes.size()) != header.array_crc) return std::nullopt;
     PartitionTable table;
     for (unsigned index = 0; index < header.entry_count; ++index) {
@@ -91,7 +84,7 @@ struct MbrEntry {
 };
 
 std::vector<MbrEntry> read_boot_record(const Device& disk, uint64_t offset) {
-    const Buffer bytes = read_table_bytes(disk, offset, 512);
+    const Buffer bytes = read_or_zeros(disk, offset, 512);
     const Decoder record(bytes, Endian::little);
     if (record.u16(510) != 0xaa55) return {};
     std::vector<MbrEntry> entries;

@@ -1,0 +1,112 @@
+#pragma once
+
+#include <list>
+#include <mutex>
+
+#include "base/error.hpp"
+#include "device/bad_sectors.hpp"
+#include "device/device.hpp"
+
+// Declares the functions that take libbfio handles.
+#define HAVE_LIBBFIO 1
+#include <libbfio.h>
+
+// A library function, by its declaration and its name.
+#define YAL(function) \
+    ::ondisk::YalFunction<decltype(function)> { #function }
+
+namespace ondisk {
+
+template <typename Signature>
+struct YalFunction {
+    const char* name;
+};
+
+// What every libyal handle points to.
+using YalHandle = intptr_t*;
+
+// A disk inside a container that libewf, libvmdk or libvhdi reads. Each of those exports its own
+// version of the same helper libraries, and they crash when linked into one program; so each is
+// loaded privately, when first needed. They read only through Devices, and open no file.
+class YalDevice : public Device {
+  public:
+    YalDevice(const YalDevice&) = delete;
+    YalDevice& operator=(const YalDevice&) = delete;
+    ~YalDevice() override;
+
+    const std::string& name() const override { return name_; }
+    uint64_t size() const override { return size_; }
+    RangeSet read(uint64_t offset, MutableBytes out) const override;
+
+  protected:
+    // `soname` is such as "libewf.so.2", and `format` such as "E01".
+    YalDevice(std::string name, const std::string& soname, std::string format);
+
+    // Called under the lock. Throws Error if the library fails; may add to `failed` what it
+    // delivered but does not vouch for.
+    virtual void read_media(uint64_t offset, MutableBytes out, RangeSet& failed) const = 0;
+
+    // Supplies the error argument, and throws Error if the function fails.
+    template <typename Signature, typename... Args>
+    auto call(YalFunction<Signature> function, Args... args) const {
+        YalHandle error = nullptr;
+        const auto result = reinterpret_cast<Signature*>(symbol(function.name))(args..., &error);
+        if (result < 0) fail_with(error);
+        return result;
+    }
+
+    // Reads through a function that takes a buffer, a length and an offset.
+    template <typename Signature>
+    void read_exactly(YalFunction<Signature> function, YalHandle handle, uint64_t offset,
+                      MutableBytes out) const {
+        if (size_t(call(function, handle, out.data(), out.size(), off64_t(offset))) != out.size()) {
+            fail("{} ends early", name_);
+        }
+    }
+
+    // Reads text through a pair of functions, for its size and its bytes. Empty if there is none.
+    template <typename SizeSignature, typename Signature>
+    std::string text(YalFunction<SizeSignature> get_size, YalFunction<Signature> get,
+                     YalHandle handle) const {
+        size_t length = 0;
+        if (call(get_size, handle, &length) != 1 || length == 0) return {};
+        Buffer bytes(length);
+        call(get, handle, bytes.data(), length);
+        return {bytes.begin(), std::find(bytes.begin(), bytes.end(), 0)};
+    }
+
+    // Each lives as long as this device. `kind` is such as "libewf_handle".
+    YalHandle make_handle(const std::string& kind);
+    YalHandle make_stream(DevicePtr file);
+    // A null entry stands for an extent that has no file.
+    YalHandle make_pool(const std::vector<DevicePtr>& files);
+
+    // The library reads the parent on this device's behalf, so the two share one lock.
+    void depend_on(std::shared_ptr<const YalDevice> parent);
+    void set_size(uint64_t size);
+
+  private:
+    struct Stream;
+    struct Owned {
+        void* release;
+        YalHandle handle;
+    };
+
+    void* symbol(const std::string& name) const;
+    [[noreturn]] void fail_with(YalHandle error) const;
+    YalHandle new_stream(DevicePtr file);
+
+    std::string name_;
+    std::string prefix_;
+    std::string format_;
+    void* library_;
+    uint64_t size_ = 0;
+    std::shared_ptr<const YalDevice> parent_;
+    std::shared_ptr<std::mutex> mutex_ = std::make_shared<std::mutex>();
+    std::vector<std::unique_ptr<Stream>> streams_;
+    // Readers come first, so that they are freed before the streams that they use.
+    std::list<Owned> owned_;
+    BadSectors bad_sectors_{512};
+};
+
+}  // namespace ondisk
