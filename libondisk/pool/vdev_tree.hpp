@@ -1,19 +1,10 @@
 #pragma once
 
-#include <functional>
-
 #include "pool/discovery.hpp"
-#include "pool/vdev.hpp"
+#include "pool/vdev_indirect.hpp"
 #include "store/store.hpp"
 
 namespace ondisk::zfs {
-
-// The table that says where the contents of a removed vdev went.
-struct IndirectMapping {
-    uint64_t count = 0;
-    // The three words of an entry. It is called from many threads, and may throw Error.
-    std::function<std::array<uint64_t, 3>(uint64_t index)> entry;
-};
 
 // The vdevs of one transaction, joined to the members at hand. Thread-safe once built.
 class VdevTree {

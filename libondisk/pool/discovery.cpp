@@ -1,0 +1,225 @@
+#include "pool/discovery.hpp"
+
+#include <map>
+
+#include "base/error.hpp"
+#include "base/text.hpp"
+#include "pool/label.hpp"
+#include "pool/member_search.hpp"
+#include "pool/trial.hpp"
+#include "pool/vdev_config.hpp"
+
+namespace ondisk::zfs {
+namespace {
+
+constexpr uint64_t most_top_vdevs = 1 << 16;
+
+using MemberGroup = std::vector<FoundMember>;
+
+uint64_t label_txg(const Member& member) {
+    return member.label ? member.label->number("txg").value_or(0) : 0;
+}
+
+// Each label describes only its own top-level vdev. Members come newest first.
+Nvlist tree_from_labels(const FoundPool& pool) {
+    std::map<uint64_t, const Nvlist*> described;
+    for (const Member& member : pool.members) {
+        const Nvlist* top = member.label ? member.label->child("vdev_tree") : nullptr;
+        const uint64_t id = top != nullptr ? top->number("id").value_or(0) : most_top_vdevs;
+        if (id < most_top_vdevs) described.emplace(id, top);
+    }
+    uint64_t count = std::min(pool.label.number("vdev_children").value_or(0), most_top_vdevs);
+    if (!described.empty()) count = std::max(count, described.rbegin()->first + 1);
+    const std::span<const uint64_t> holes = pool.label.numbers("hole_array");
+    std::vector<Nvlist> tops;
+    tops.reserve(count);
+    for (uint64_t id = 0; id < count; ++id) {
+        if (std::find(holes.begin(), holes.end(), id) != holes.end()) {
+            tops.push_back(vdev_config("hole", id, 0));
+        } else {
+            tops.push_back(described.contains(id) ? *described[id] : vdev_config("missing", id, 0));
+        }
+    }
+    return root_config(pool.guid, std::move(tops));
+}
+
+std::vector<Uberblock> distinct_uberblocks(const MemberGroup& group) {
+    std::vector<Uberblock> distinct;
+    for (const FoundMember& found : group) {
+        for (const Uberblock& uberblock : found.uberblocks) {
+            const auto better = [](const Uberblock& a, const Uberblock& b) { return a.is_better_than(b); };
+            const auto [first, last] = std::equal_range(distinct.begin(), distinct.end(), uberblock, better);
+            const auto is_same = [&](const Uberblock& held) { return held.root == uberblock.root; };
+            if (std::none_of(first, last, is_same)) distinct.insert(last, uberblock);
+        }
+    }
+    // Multihost heartbeats repeat a txg with a later time.
+    const auto repeats = [](const Uberblock& a, const Uberblock& b) {
+        return a.txg == b.txg && a.root == b.root;
+    };
+    distinct.erase(std::unique(distinct.begin(), distinct.end(), repeats), distinct.end());
+    return distinct;
+}
+
+FoundPool assemble_pool(uint64_t guid, const MemberGroup& group) {
+    FoundPool pool{.guid = guid, .uberblocks = distinct_uberblocks(group)};
+    for (const FoundMember& found : group) pool.members.push_back(found.member);
+    const auto age = [](const Member& member) {
+        return std::pair(label_txg(member), member.uberblock ? member.uberblock->txg : 0);
+    };
+    std::stable_sort(pool.members.begin(), pool.members.end(),
+                     [&](const auto& a, const auto& b) { return age(a) > age(b); });
+    pool.label = pool.members.front().label.value_or(Nvlist());
+    pool.name = pool.label.text("name").value_or("");
+    pool.vdev_tree = tree_from_labels(pool);
+    return pool;
+}
+
+// A pool image that is stored in a file or zvol leaves sound labels on the disk, but its blocks are
+// scattered: every root can be read, and none is right.
+bool is_stored_image(const FoundPool& pool, const MemberGroup& group) {
+    if (!std::all_of(group.begin(), group.end(),
+                     [](const FoundMember& found) { return found.was_searched_for; })) {
+        return false;
+    }
+    try {
+        const TrialScore score = try_roots(pool.vdev_tree, pool.members, pool.uberblocks);
+        return score.right == 0 && score.wrong > 0;
+    } catch (const Error&) {
+        return false;
+    }
+}
+
+// With uberblocks but no configuration, a disk can still be tried as a whole top-level vdev.
+std::optional<FoundPool> pool_without_config(FoundMember found) {
+    if (!found.member.uberblock) return std::nullopt;
+    const Uberblock& best = *found.member.uberblock;
+    const uint64_t id = best.root.dva(0).vdev;
+    if (best.root.dva(1).vdev != id || best.root.dva(2).vdev != id || id != 0) return std::nullopt;
+    found.member.guid = made_up_guid(0);
+    Nvlist top = vdev_config("disk", id, found.member.guid);
+    top.set("asize", found.extent.length - std::min(found.extent.length, front_reserve));
+    found.member.label = inferred_label(top, found.member.guid);
+    FoundPool pool = assemble_pool(0, {found});
+    if (try_roots(pool.vdev_tree, pool.members, pool.uberblocks).right == 0) return std::nullopt;
+    return pool;
+}
+
+class Discoverer {
+  public:
+    explicit Discoverer(Notices& notices) : notices_(notices) {}
+
+    void add_disk(const DevicePtr& disk) {
+        DiskContents contents = find_members(disk);
+        for (const DevicePtr& blank : contents.blanks) result_.unlabelled.push_back({blank});
+        for (FoundMember& found : contents.members) {
+            const std::optional<Nvlist>& label = found.member.label;
+            const PoolState state = label ? pool_state(*label) : PoolState::unknown;
+            if (state == PoolState::spare || state == PoolState::cache) {
+                found.member.uberblock.reset();
+                result_.auxiliary.push_back(std::move(found.member));
+            } else if (label && label->number("pool_guid") && label->child("vdev_tree") != nullptr) {
+                groups_[label->number("pool_guid").value_or(0)].push_back(std::move(found));
+            } else {
+                nameless_.push_back(std::move(found));
+            }
+        }
+    }
+
+    Discovery finish() && {
+        for (const auto& [guid, group] : groups_) add_pool(guid, group);
+        add_nameless();
+        if (result_.pools.size() == 1) {
+            std::vector<Member>& members = result_.pools[0].members;
+            members.insert(members.end(), result_.auxiliary.begin(), result_.auxiliary.end());
+        }
+        const auto last_written = [](const FoundPool& pool) {
+            return pool.uberblocks.empty() ? 0 : pool.uberblocks[0].timestamp;
+        };
+        std::stable_sort(
+            result_.pools.begin(), result_.pools.end(),
+            [&](const FoundPool& a, const FoundPool& b) { return last_written(a) > last_written(b); });
+        return std::move(result_);
+    }
+
+  private:
+    void add_pool(uint64_t guid, const MemberGroup& group) {
+        FoundPool pool = assemble_pool(guid, group);
+        if (is_stored_image(pool, group)) {
+            notices_.warn(fmt::format(
+                "ignoring the labels of pool '{}' on {}: its blocks are not where they say, so it is "
+                "probably an image stored inside another pool or file system",
+                printable(pool.name), printable(group[0].member.device->name())));
+            return;
+        }
+        for (const FoundMember& found : group) {
+            if (found.was_searched_for) claim(found);
+        }
+        result_.pools.push_back(std::move(pool));
+    }
+
+    // The disk or partition that a member turned out to lie in is no longer a candidate for anything else.
+    void claim(const FoundMember& found) {
+        std::erase_if(result_.unlabelled, [&](const Member& blank) {
+            return share_sectors(*blank.device, *found.member.device);
+        });
+    }
+
+    static bool share_sectors(const Device& one, const Device& other) {
+        bool shared = false;
+        one.locate({0, one.size()}, [&](const Device& disk, Range range) {
+            other.locate({0, other.size()}, [&](const Device& other_disk, Range other_range) {
+                shared |= &disk == &other_disk && !range.intersect(other_range).empty();
+            });
+        });
+        return shared;
+    }
+
+    void add_nameless() {
+        const auto is_newer = [](const FoundMember& a, const FoundMember& b) {
+            return a.member.uberblock &&
+                   (!b.member.uberblock || a.member.uberblock->is_better_than(*b.member.uberblock));
+        };
+        std::stable_sort(nameless_.begin(), nameless_.end(), is_newer);
+        for (FoundMember& found : nameless_) {
+            found.member.guid = 0;
+            found.member.label.reset();
+            std::optional<FoundPool> pool = result_.pools.empty() ? pool_without_config(found) : std::nullopt;
+            if (!pool) {
+                // Ahead of the disk around it, as the better guess.
+                result_.unlabelled.insert(result_.unlabelled.begin(), found.member);
+                continue;
+            }
+            notices_.warn(
+                fmt::format("no label on {} has a sound configuration; reading it by its uberblocks alone",
+                            printable(found.member.device->name())));
+            claim(found);
+            result_.pools.push_back(std::move(*pool));
+        }
+    }
+
+    Notices& notices_;
+    std::map<uint64_t, MemberGroup> groups_;
+    MemberGroup nameless_;
+    Discovery result_;
+};
+
+}  // namespace
+
+std::string FoundPool::note() const {
+    std::string text = uberblocks.empty()
+                           ? "no uberblock"
+                           : fmt::format("txg {} of {}", uberblocks[0].txg, to_rfc3339(uberblocks[0].time()));
+    if (const PoolState state = pool_state(label); state != PoolState::unknown) {
+        text += fmt::format(", {}", pool_state_name(state));
+    }
+    return text;
+}
+
+Discovery discover(const std::vector<DevicePtr>& disks, Notices& notices) {
+    Discoverer discoverer(notices);
+    for (const DevicePtr& disk : disks) discoverer.add_disk(disk);
+    return std::move(discoverer).finish();
+}
+
+}  // namespace ondisk::zfs

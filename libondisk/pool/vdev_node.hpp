@@ -1,0 +1,57 @@
+#pragma once
+
+#include "pool/member.hpp"
+#include "store/store.hpp"
+
+namespace ondisk::zfs {
+
+// A member, seated in the tree.
+struct Seat {
+    DevicePtr device;
+    std::shared_ptr<DiskHealth> health;
+    uint64_t guid = 0;
+    // The txg of its newest uberblock.
+    std::optional<uint64_t> last_txg;
+    // Others in its top-level vdev were written after it.
+    bool is_behind = false;
+    // It has no label of its own, and was placed by its contents.
+    bool is_guessed = false;
+};
+
+// One vdev of a configuration, with the members that belong to it.
+struct VdevNode {
+    // Borrowed.
+    const Nvlist* config = nullptr;
+    std::string type;
+    // Its place among its siblings.
+    uint64_t id = 0;
+    std::vector<VdevNode> children;
+    // Of a leaf: each image of that disk.
+    std::vector<Seat> seats;
+    // Disks that held this place at another time, by their own labels. They may still have blocks.
+    std::vector<Seat> former_seats;
+
+    uint64_t guid() const { return config->number("guid").value_or(0); }
+    bool is_disk() const { return type == "disk" || type == "file"; }
+    bool is_striped() const { return type == "raidz" || type == "draid"; }
+    bool is_resilvering() const { return config->has("resilver_txg") || config->has("rebuild_txg"); }
+    // "raidz2-0"
+    std::string name() const;
+    // "log", "special" or "dedup"; empty for a vdev of the normal class.
+    std::string allocation_class() const;
+};
+
+struct SeatedTree {
+    VdevNode root;
+    std::string pool_name;
+    // The members that have no place in it, each with the state that its label gives.
+    std::vector<std::pair<Seat, std::string>> unseated;
+};
+
+// Borrows `root`. Throws Error if it is malformed.
+SeatedTree seat_members(const Nvlist& root, const std::vector<Member>& members);
+
+// The lines that `zpool status` would show.
+std::vector<MemberStatus> draw_tree(const SeatedTree& tree);
+
+}  // namespace ondisk::zfs

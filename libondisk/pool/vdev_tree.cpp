@@ -1,0 +1,193 @@
+#include "pool/vdev_tree.hpp"
+
+#include <map>
+
+#include "base/error.hpp"
+#include "base/text.hpp"
+#include "pool/vdev_mirror.hpp"
+#include "pool/vdev_node.hpp"
+#include "pool/vdev_striped.hpp"
+
+namespace ondisk::zfs {
+namespace {
+
+constexpr char mapping_object_key[] = "com.delphix:indirect_object";
+constexpr char previous_removal_key[] = "com.delphix:prev_indirect_vdev";
+
+// Grows with each step of an expansion: the attach, then its completion.
+size_t expansion_stage(const Nvlist& top) {
+    return top.children("children").size() + top.numbers("raidz_expand_txgs").size();
+}
+
+// An expansion moves the blocks of every txg, so an old txg's RAID-Z is read in the shape that it has now.
+Nvlist with_latest_expansions(Nvlist root, const std::vector<Member>& members) {
+    const std::span<const Nvlist> configured = root.children("children");
+    std::vector<Nvlist> tops(configured.begin(), configured.end());
+    for (Nvlist& top : tops) {
+        if (top.text("type") != "raidz") continue;
+        for (const Member& member : members) {
+            const Nvlist* labelled = member.label ? member.label->child("vdev_tree") : nullptr;
+            if (labelled == nullptr || labelled->number("guid") != top.number("guid")) continue;
+            if (expansion_stage(*labelled) > expansion_stage(top)) top = *labelled;
+        }
+    }
+    root.set("children", std::move(tops));
+    return root;
+}
+
+uint64_t latest_reflow_info(const Uberblock& uberblock, const std::vector<Member>& members) {
+    const Uberblock* latest = &uberblock;
+    for (const Member& member : members) {
+        if (member.uberblock && member.uberblock->is_better_than(*latest)) latest = &*member.uberblock;
+    }
+    return latest->raidz_reflow_info;
+}
+
+// Mirrors, replacements and spares nest freely, and all come down to leaves that hold the same bytes.
+void collect_sides(const VdevNode& node, StripeChild& into) {
+    if (node.is_striped()) fail("a {} vdev inside another vdev is not supported", node.type);
+    for (const Seat& seat : node.seats) {
+        const uint64_t until = node.is_resilvering() ? 0
+                               : seat.is_behind      ? seat.last_txg.value_or(0)
+                                                     : UINT64_MAX;
+        into.leaves.push_back({seat.device, seat.health, until});
+    }
+    if (node.type == "dspare") {
+        // Named draid<parity>-<top-level vdev>-<spare>.
+        const std::string name = node.config->text("path").value_or("");
+        const std::optional<uint64_t> spare = parse_number(name.substr(name.rfind('-') + 1));
+        if (spare) into.distributed_spares.push_back(*spare);
+    }
+    for (const VdevNode& child : node.children) collect_sides(child, into);
+    for (const Seat& seat : node.former_seats) {
+        into.leaves.push_back(
+            {seat.device, seat.health, seat.is_behind ? seat.last_txg.value_or(0) : UINT64_MAX});
+    }
+}
+
+unsigned ashift_of(const VdevNode& top) {
+    const uint64_t ashift = top.config->number("ashift").value_or(9);
+    if (ashift < 9 || ashift > 17) fail("ashift {} is impossible", ashift);
+    return static_cast<unsigned>(ashift);
+}
+
+// Bounded, so that no sum of an offset and a size overflows.
+uint64_t asize_of(const VdevNode& top) {
+    return std::min(top.config->number("asize").value_or(0), uint64_t{1} << 62);
+}
+
+std::vector<StripeLayoutPtr> layouts_of(const VdevNode& top, uint64_t reflow_info) {
+    const Nvlist& config = *top.config;
+    const uint64_t width = top.children.size();
+    const uint64_t parity = config.number("nparity").value_or(1);
+    if (top.type == "raidz") {
+        const std::span<const uint64_t> txgs = config.numbers("raidz_expand_txgs");
+        return raidz_layouts({ashift_of(top),
+                              width,
+                              parity,
+                              {txgs.begin(), txgs.end()},
+                              config.has("raidz_expanding"),
+                              reflow_info});
+    }
+    if (config.number("draid_nchildren").value_or(width) != width) {
+        fail("dRAID failure domains (the draid_failure_domains feature) are not supported");
+    }
+    const auto field = [&](std::string_view key) { return config.number(key).value_or(0); };
+    return {draid_layout({ashift_of(top), width, parity, field("draid_ndata"), field("draid_nspares"),
+                          field("draid_ngroups")})};
+}
+
+// Null if none of its disks is at hand.
+std::unique_ptr<Vdev> build_top_vdev(const VdevNode& top, uint64_t reflow_info) {
+    if (!top.is_striped()) {
+        StripeChild sides;
+        collect_sides(top, sides);
+        if (sides.leaves.empty()) return nullptr;
+        const uint64_t width = top.type == "mirror" ? top.children.size() : 1;
+        return make_mirror_vdev(std::move(sides.leaves), width, ashift_of(top), asize_of(top));
+    }
+    std::vector<StripeChild> children(top.children.size());
+    for (const VdevNode& child : top.children) collect_sides(child, children[child.id]);
+    if (std::all_of(children.begin(), children.end(),
+                    [](const auto& child) { return child.leaves.empty(); })) {
+        return nullptr;
+    }
+    return make_striped_vdev(layouts_of(top, reflow_info), std::move(children), asize_of(top));
+}
+
+}  // namespace
+
+struct VdevTree::Parts {
+    struct Top {
+        std::unique_ptr<Vdev> concrete;
+        std::unique_ptr<Vdev> mapped;
+    };
+
+    const Vdev* top(uint64_t id) const {
+        if (id >= tops.size()) return nullptr;
+        return tops[id].mapped ? tops[id].mapped.get() : tops[id].concrete.get();
+    }
+
+    Nvlist config;
+    SeatedTree seated;
+    std::vector<Top> tops;
+};
+
+VdevTree::VdevTree(const Nvlist& root, const std::vector<Member>& members, const Uberblock& uberblock)
+    : parts_(std::make_unique<Parts>()) {
+    parts_->config = with_latest_expansions(root, members);
+    parts_->seated = seat_members(parts_->config, members);
+    const uint64_t reflow_info = latest_reflow_info(uberblock, members);
+    for (const VdevNode& top : parts_->seated.root.children) {
+        try {
+            parts_->tops.push_back({build_top_vdev(top, reflow_info)});
+        } catch (const Error& error) {
+            fail("cannot read vdev {}: {}", printable(top.name()), error.what());
+        }
+    }
+}
+
+VdevTree::~VdevTree() = default;
+
+const Vdev* VdevTree::top(uint64_t id) const { return parts_->top(id); }
+
+uint64_t VdevTree::top_count() const { return parts_->tops.size(); }
+
+std::string VdevTree::top_name(uint64_t id) const {
+    if (id >= top_count()) return fmt::format("unknown-{}", id);
+    const VdevNode& top = parts_->seated.root.children[id];
+    const std::string kind = top.allocation_class();
+    return printable(kind.empty() ? top.name() : fmt::format("{} vdev {}", kind, top.name()));
+}
+
+std::vector<MemberStatus> VdevTree::status() const { return draw_tree(parts_->seated); }
+
+std::vector<std::pair<uint64_t, uint64_t>> VdevTree::wanted_mappings() const {
+    // Each removed vdev names the one removed before it, so the longest chain starts at the newest.
+    const std::vector<VdevNode>& tops = parts_->seated.root.children;
+    std::multimap<uint64_t, std::pair<uint64_t, uint64_t>, std::greater<>> by_age;
+    for (const VdevNode& top : tops) {
+        const uint64_t object = top.config->number(mapping_object_key).value_or(0);
+        if (object == 0) continue;
+        uint64_t earlier = 0;
+        for (uint64_t id = top.id; id < tops.size() && earlier <= tops.size(); ++earlier) {
+            id = tops[id].config->number(previous_removal_key).value_or(UINT64_MAX);
+        }
+        by_age.insert({top.type == "indirect" ? earlier : UINT64_MAX, {top.id, object}});
+    }
+    std::vector<std::pair<uint64_t, uint64_t>> wanted;
+    wanted.reserve(by_age.size());
+    for (const auto& entry : by_age) wanted.push_back(entry.second);
+    return wanted;
+}
+
+void VdevTree::set_mapping(uint64_t id, IndirectMapping mapping) {
+    if (id >= top_count()) fail("there is no top-level vdev {}", id);
+    const VdevNode& node = parts_->seated.root.children[id];
+    const auto find = [parts = parts_.get()](uint64_t other) { return parts->top(other); };
+    Parts::Top& top = parts_->tops[id];
+    top.mapped =
+        make_indirect_vdev(std::move(mapping), find, top.concrete.get(), ashift_of(node), asize_of(node));
+}
+
+}  // namespace ondisk::zfs
