@@ -1,0 +1,13 @@
+#pragma once
+
+#include "base/progress.hpp"
+#include "lvol/blobstore.hpp"
+#include "store/deleted.hpp"
+
+namespace ondisk::lvol {
+
+// What is left of deleted volumes: a snapshot whose deletion was interrupted, volumes rebuilt from
+// orphaned extent pages, and runs of free clusters that hold data.
+void find_remnants(const BlobstorePtr& store, Progress& progress, DeletedSink found);
+
+}  // namespace ondisk::lvol
