@@ -126,9 +126,9 @@ class Image:
 
     @property
     def datasets(self):
-        """The datasets whose content is recorded: not bookmarks, redacted or half-received ones."""
+        """Those that must come out exactly: not bookmarks, unmountable ones, or those with a `caveat`."""
         return {name: truth for name, truth in self.truth["datasets"].items()
-                if "files" in truth or "sha256" in truth}
+                if ("files" in truth or "sha256" in truth) and "caveat" not in truth}
 
     def files(self, dataset="tank"):
         return self.truth["datasets"][dataset]["files"]

@@ -35,7 +35,8 @@ def assert_same_tree(truth, folder, ignore=()):
 def assert_dataset_exact(truth, output):
     """`output` is the file system or the volume that one entry of the truth's `datasets` describes."""
     if "files" in truth:
-        assert_same_tree(truth["files"], output)
+        # A replay stamps what it changes with the time of the replay.
+        assert_same_tree(truth["files"], output, ignore=["mtime_ns"] if truth.get("replayed") else [])
     else:
         assert (output.stat().st_size, digest(output)) == (truth["size"], truth["sha256"])
 

@@ -1,0 +1,5 @@
+.PHONY: demo
+demo:
+	@.make/install-packages build
+	@$(MAKE) $(AGAIN) all
+	@.make/demo $(BUILD)

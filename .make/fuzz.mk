@@ -1,0 +1,26 @@
+# `make fuzz` runs each tests/fuzz/NAME_fuzz.cpp for FUZZ_SECONDS; FUZZERS="nvlist zap" picks some.
+# Inputs collect in build/fuzz/corpus/NAME, starting from tests/fuzz/seeds/NAME where that exists.
+# Logs, and the inputs that caused a failure, go to build/fuzz/findings.
+FUZZ_SECONDS ?= 300
+FUZZERS ?= $(patsubst tests/fuzz/%_fuzz.cpp,%,$(wildcard tests/fuzz/*_fuzz.cpp))
+FUZZ_CXX ?= clang++
+FUZZ_FLAGS := -gline-tables-only -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all \
+    -DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
+
+.PHONY: fuzz
+fuzz:
+	@.make/install-packages build fuzz
+	@$(MAKE) $(AGAIN) -k BUILD=$(BUILD)/fuzz CXX="$(FUZZ_CXX)" UNITY=1 OPTIMIZE=-O1 WARNINGS=-w \
+	    SANITIZE="$(FUZZ_FLAGS)" $(FUZZERS:%=run-fuzzer-%)
+
+$(BUILD)/fuzzers/%: $(BUILD)/obj/tests/fuzz/%_fuzz.o $(call objects_of,$(call sources_in,tests/support)) \
+    $(RECOVER) $(LIBRARY)
+	@mkdir -p $(@D)
+	$(LINK) -fsanitize=fuzzer $^ $(PACKAGE_LIBS) -o $@
+
+run-fuzzer-%: $(BUILD)/fuzzers/% FORCE
+	@mkdir -p $(BUILD)/corpus/$* $(BUILD)/findings
+	@if $< -max_total_time=$(FUZZ_SECONDS) -timeout=20 -rss_limit_mb=2048 -artifact_prefix=$(BUILD)/findings/$*- \
+	    $(BUILD)/corpus/$* $(wildcard tests/fuzz/seeds/$*) >$(BUILD)/findings/$*.log 2>&1; \
+	then echo "$*: $$(tail -n 1 $(BUILD)/findings/$*.log)"; \
+	else tail -n 60 $(BUILD)/findings/$*.log; echo "$*: FAILED, see $(BUILD)/findings/$*.log"; exit 1; fi
