@@ -1,9 +1,9 @@
 #include "codec/cipher.hpp"
 
+#include <openssl/err.h>
 #include <openssl/evp.h>
 #include <openssl/hmac.h>
 
-#include <algorithm>
 #include <array>
 #include <cassert>
 
@@ -12,8 +12,6 @@
 namespace ondisk {
 namespace {
 
-using AesBlock = std::array<uint8_t, 16>;
-
 void require_openssl(bool succeeded, const char* what) {
     if (!succeeded) fail("OpenSSL cannot compute {}; check the providers in openssl.cnf", what);
 }
@@ -21,104 +19,51 @@ void require_openssl(bool succeeded, const char* what) {
 // Blocks are at most 16 MiB, so their sizes fit OpenSSL's int.
 int int_size(Bytes data) { return static_cast<int>(data.size()); }
 
-void start_cipher(EVP_CIPHER_CTX* context, const char* mode, Bytes key, bool encrypt) {
-    const EVP_CIPHER* cipher = EVP_get_cipherbyname(fmt::format("aes-{}-{}", key.size() * 8, mode).c_str());
-    require_openssl(context != nullptr && cipher != nullptr &&
-                        EVP_CipherInit_ex(context, cipher, nullptr, key.data(), nullptr, encrypt) == 1,
-                    "AES");
-}
-
-void restart_cipher(EVP_CIPHER_CTX* context, const uint8_t* key, const uint8_t* iv) {
-    require_openssl(EVP_CipherInit_ex(context, nullptr, nullptr, key, iv, -1) == 1, "AES");
-}
-
-void run_cipher(EVP_CIPHER_CTX* context, Bytes in, uint8_t* out) {
-    int made = 0;
-    require_openssl(in.empty() || EVP_CipherUpdate(context, out, &made, in.data(), int_size(in)) == 1, "AES");
-}
-
-// Feeds `data`, padded with zeros, to a CBC-MAC whose value so far is `mac`.
-void chain_blocks(EVP_CIPHER_CTX* context, Bytes data, AesBlock& mac) {
-    std::array<uint8_t, 4096> out;
-    while (data.size() >= mac.size()) {
-        const size_t length = std::min<size_t>(round_down(data.size(), mac.size()), out.size());
-        run_cipher(context, data.first(length), out.data());
-        std::copy_n(&out[length - mac.size()], mac.size(), mac.begin());
-        data = data.subspan(length);
-    }
-    if (data.empty()) return;
-    AesBlock last{};
-    std::copy(data.begin(), data.end(), last.begin());
-    run_cipher(context, last, mac.data());
-    explicit_bzero(last.data(), last.size());
-}
-
-// Flags, the nonce, and a count cut to three bytes.
-AesBlock ccm_block(uint8_t flags, Bytes nonce, size_t count) {
-    AesBlock block{flags};
-    store(&block[12], static_cast<uint32_t>(count), Endian::big);
-    std::copy(nonce.begin(), nonce.end(), &block[1]);
-    return block;
-}
-
-Buffer ccm_counted(Bytes associated) {
-    const bool is_long = associated.size() >= 0xff00;
-    Buffer counted(is_long ? 6 : 2);
-    store(counted.data(), static_cast<uint16_t>(is_long ? 0xfffe : associated.size()), Endian::big);
-    if (is_long) store(&counted[2], static_cast<uint32_t>(associated.size()), Endian::big);
-    counted.insert(counted.end(), associated.begin(), associated.end());
-    return counted;
-}
-
 }  // namespace
 
 void Decryptor::Free::operator()(evp_cipher_ctx_st* context) const { EVP_CIPHER_CTX_free(context); }
 
-Decryptor::Decryptor(CipherMode mode, Bytes key) : stream_(EVP_CIPHER_CTX_new()) {
-    start_cipher(stream_.get(), mode == CipherMode::gcm ? "gcm" : "ctr", key, false);
-    if (mode == CipherMode::ccm) {
-        cbc_mac_.reset(EVP_CIPHER_CTX_new());
-        start_cipher(cbc_mac_.get(), "cbc", key, true);
-    }
+Decryptor::Decryptor(CipherMode mode, Bytes key) : mode_(mode), context_(EVP_CIPHER_CTX_new()) {
+    const std::string name =
+        fmt::format("aes-{}-{}", key.size() * 8, mode == CipherMode::ccm ? "ccm" : "gcm");
+    const EVP_CIPHER* cipher = EVP_get_cipherbyname(name.c_str());
+    // CCM fixes both sizes when it is given its key.
+    require_openssl(
+        context_ && cipher != nullptr &&
+            EVP_DecryptInit_ex(context_.get(), cipher, nullptr, nullptr, nullptr) == 1 &&
+            EVP_CIPHER_CTX_ctrl(context_.get(), EVP_CTRL_AEAD_SET_IVLEN, nonce_size, nullptr) == 1 &&
+            set_tag(std::array<uint8_t, tag_size>{}),
+        name.c_str());
+    set_key(key);
 }
 
 void Decryptor::set_key(Bytes key) {
-    restart_cipher(stream_.get(), key.data(), nullptr);
-    if (cbc_mac_) restart_cipher(cbc_mac_.get(), key.data(), nullptr);
+    require_openssl(EVP_DecryptInit_ex(context_.get(), nullptr, nullptr, key.data(), nullptr) == 1, "AES");
+}
+
+bool Decryptor::set_tag(Bytes tag) {
+    return EVP_CIPHER_CTX_ctrl(context_.get(), EVP_CTRL_AEAD_SET_TAG, tag_size,
+                               const_cast<uint8_t*>(tag.data())) == 1;
 }
 
 bool Decryptor::open(Bytes nonce, Bytes associated, Bytes tag, MutableBytes data) {
     assert(nonce.size() == nonce_size && tag.size() == tag_size);
-    return cbc_mac_ ? open_ccm(nonce, associated, tag, data) : open_gcm(nonce, associated, tag, data);
-}
-
-bool Decryptor::open_gcm(Bytes nonce, Bytes associated, Bytes tag, MutableBytes data) {
-    restart_cipher(stream_.get(), nullptr, nonce.data());
-    run_cipher(stream_.get(), associated, nullptr);
-    run_cipher(stream_.get(), data, data.data());
-    AesBlock expected;
-    std::copy(tag.begin(), tag.end(), expected.begin());
     int made = 0;
-    return EVP_CIPHER_CTX_ctrl(stream_.get(), EVP_CTRL_AEAD_SET_TAG, tag_size, expected.data()) == 1 &&
-           EVP_CipherFinal_ex(stream_.get(), expected.data(), &made) == 1;
-}
-
-// Built from CTR and CBC because OpenSSL's own CCM refuses a 16 MiB record: its length overflows the
-// three bytes that this nonce leaves, and ZFS lets it wrap to zero.
-bool Decryptor::open_ccm(Bytes nonce, Bytes associated, Bytes tag, MutableBytes data) {
-    constexpr uint8_t three_byte_count = 0x02, sixteen_byte_tag = 0x38, has_associated = 0x40;
-    AesBlock expected;
-    restart_cipher(stream_.get(), nullptr, ccm_block(three_byte_count, nonce, 0).data());
-    run_cipher(stream_.get(), tag, expected.data());
-    run_cipher(stream_.get(), data, data.data());
-
-    AesBlock mac{};
-    const uint8_t flags = three_byte_count | sixteen_byte_tag | (associated.empty() ? 0 : has_associated);
-    restart_cipher(cbc_mac_.get(), nullptr, mac.data());
-    chain_blocks(cbc_mac_.get(), ccm_block(flags, nonce, data.size()), mac);
-    if (!associated.empty()) chain_blocks(cbc_mac_.get(), ccm_counted(associated), mac);
-    chain_blocks(cbc_mac_.get(), data, mac);
-    return mac == expected;
+    const auto feed = [&](uint8_t* out, const uint8_t* in, Bytes sized) {
+        return EVP_DecryptUpdate(context_.get(), out, &made, in, int_size(sized)) == 1;
+    };
+    // OpenSSL gives null pointers other meanings, and a dnode block may have nothing to decrypt.
+    uint8_t nothing = 0;
+    uint8_t* text = data.empty() ? &nothing : data.data();
+    // CCM is told the length first, and checks the tag as it decrypts.
+    const bool ccm = mode_ == CipherMode::ccm;
+    const bool authentic = EVP_DecryptInit_ex(context_.get(), nullptr, nullptr, nullptr, nonce.data()) == 1 &&
+                           set_tag(tag) && (!ccm || feed(nullptr, nullptr, data)) &&
+                           (associated.empty() || feed(nullptr, associated.data(), associated)) &&
+                           feed(text, text, data) &&
+                           (ccm || EVP_DecryptFinal_ex(context_.get(), &nothing, &made) == 1);
+    if (!authentic) ERR_clear_error();
+    return authentic;
 }
 
 Secret hmac_sha512(Bytes key, Bytes data) {

@@ -22,21 +22,18 @@ class Decryptor {
     // A new key of the same size, which costs less than a new Decryptor.
     void set_key(Bytes key);
 
-    // Decrypts in place. If the tag does not match, `data` is left as noise.
+    // Decrypts in place. If the tag does not match, `data` is spoilt.
     bool open(Bytes nonce, Bytes associated, Bytes tag, MutableBytes data);
 
   private:
     struct Free {
         void operator()(evp_cipher_ctx_st* context) const;
     };
-    using Context = std::unique_ptr<evp_cipher_ctx_st, Free>;
 
-    bool open_gcm(Bytes nonce, Bytes associated, Bytes tag, MutableBytes data);
-    bool open_ccm(Bytes nonce, Bytes associated, Bytes tag, MutableBytes data);
+    bool set_tag(Bytes tag);
 
-    Context stream_;
-    // Only CCM has one.
-    Context cbc_mac_;
+    CipherMode mode_;
+    std::unique_ptr<evp_cipher_ctx_st, Free> context_;
 };
 
 Secret hmac_sha512(Bytes key, Bytes data);
