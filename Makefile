@@ -3,8 +3,8 @@ BUILD ?= build
 OPTIMIZE ?= -O2
 VERSION := 0.1.0
 
-PACKAGES := fmt liblz4 libzstd json-c ncursesw libcrypto libisal sqlite3 blkid libewf libqcow libvmdk \
-    libvhdi libarchive fuse3
+PACKAGES := fmt liblz4 libzstd json-c ncursesw libcrypto libisal sqlite3 \
+    libarchive fuse3 libutf8proc
 PACKAGE_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --silence-errors --cflags $(PACKAGES)))
 PACKAGE_LIBS := $(shell pkg-config --silence-errors --libs $(PACKAGES)) -ldeflate -lboost_program_options
 

@@ -5,7 +5,7 @@
 namespace ondisk::zfs {
 
 std::optional<Endian> check_embedded_checksum(ChecksumType type, Bytes block, size_t trailer_offset,
-                                              const Checksum& verifier) {
+                                              const Checksum& verifier, bool halved) {
     if (trailer_offset > block.size() || block.size() - trailer_offset < embedded_checksum_size) {
         return std::nullopt;
     }
@@ -23,8 +23,15 @@ std::optional<Endian> check_embedded_checksum(ChecksumType type, Bytes block, si
         stored[word] = load<uint64_t>(block.data() + at, writer);
         store(as_summed.data() + at, verifier[word], writer);
     }
-    if (compute_checksum(type, as_summed, writer) != stored) return std::nullopt;
+    const auto computed = compute_checksum(type, as_summed, writer);
+    if (!computed || !checksums_agree(type, *computed, stored, halved)) return std::nullopt;
     return writer;
+}
+
+bool checksums_agree(ChecksumType type, const Checksum& computed, const Checksum& stored, bool halved) {
+    if (!halved) return computed == stored;
+    const bool folds = type != ChecksumType::sha256 && type != ChecksumType::sha512 && type != ChecksumType::skein && type != ChecksumType::blake3;
+    return (computed[0] ^ (folds ? computed[2] : 0)) == stored[0] && (computed[1] ^ (folds ? computed[3] : 0)) == stored[1];
 }
 
 }  // namespace ondisk::zfs

@@ -1,0 +1,183 @@
+#include "pool/block_reader.hpp"
+
+#include "base/cancel.hpp"
+#include "base/error.hpp"
+#include "base/scratch.hpp"
+#include "pool/crypt.hpp"
+#include "pool/embedded_checksum.hpp"
+#include "pool/patchwork.hpp"
+
+namespace ondisk::zfs {
+namespace {
+
+constexpr size_t block_cache_bytes = 24 * MiB;
+
+BlockStatus lost_block(std::string reason) { return {.note = std::move(reason)}; }
+
+// Decrypts or authenticates the stored bytes. Returns why that failed, or null.
+const char* open_protected(const BlockPointer& pointer, const BlockKey* key, MutableBytes stored) {
+    if (pointer.is_encrypted()) {
+        if (key == nullptr) return pointer.type() == ObjectType::dnode ? nullptr : "encrypted, and no key opens it";
+        return key->decrypt(pointer, stored) ? nullptr : "authentication failed: the MAC does not match";
+    }
+    // An object set carries its MACs inside; ObjectSet checks them.
+    if (key == nullptr || !pointer.is_authenticated() || pointer.type() == ObjectType::objset) return nullptr;
+    return key->authenticate(pointer, stored) ? nullptr : "authentication failed: the MAC does not match";
+}
+
+bool is_compressed(const BlockPointer& pointer) { return pointer.compression() != CompressionType::off; }
+
+}  // namespace
+
+std::shared_ptr<BlockCache> make_block_cache() { return std::make_shared<BlockCache>(block_cache_bytes); }
+
+BlockReader::BlockReader(Setup setup) : setup_(std::move(setup)) {
+    if (!setup_.cache) setup_.cache = make_block_cache();
+    if (!setup_.notices) setup_.notices = std::make_shared<Notices>();
+    for (const VdevTree* tree : {setup_.tree.get(), setup_.later_tree.get()}) {
+        for (uint64_t id = 0; tree != nullptr && id < tree->top_count(); ++id) {
+            if (const Vdev* vdev = tree->top(id)) capacity_ = saturating_add(capacity_, vdev->asize());
+        }
+    }
+}
+
+bool BlockReader::matches(const BlockPointer& pointer, Bytes stored) const {
+    if (!pointer.has_checksum()) return true;
+    const auto actual = compute_checksum(pointer.checksum_type(), stored, pointer.endian(), setup_.salt);
+    return actual && checksums_agree(pointer.checksum_type(), *actual, pointer.checksum(), pointer.holds_mac());
+}
+
+BlockStatus BlockReader::read_copies(const BlockPointer& pointer, MutableBytes out, Verifier verify) const {
+    BlockStatus status;
+    std::vector<BlockVersion> refused;
+    unsigned failed = 0;
+    for (const VdevTree* tree : {setup_.tree.get(), setup_.later_tree.get()}) {
+        for (unsigned slot = 0; tree != nullptr && slot < pointer.dva_slots(); ++slot) {
+            const Dva dva = pointer.dva(slot);
+            if (dva.asize == 0) continue;
+            const Vdev* vdev = tree->top(dva.vdev);
+            if (vdev == nullptr) {
+                if (status.note.empty()) status.note = fmt::format("{} is missing", tree->top_name(dva.vdev));
+                ++failed;
+                continue;
+            }
+            const VdevRead read = vdev->read({dva.offset, out.size(), pointer.physical_birth(), pointer.has_checksum()}, out, verify);
+            if (read.accepted) {
+                if (failed > 0) return {Integrity::repaired, slot, fmt::format("read from copy {}", slot + 1)};
+                if (read.repaired) return {Integrity::repaired, slot, "rebuilt from the other disks"};
+                return {Integrity::verified, slot};
+            }
+            ++failed;
+            refused.push_back({Buffer(out.begin(), out.end()), read.gaps});
+        }
+    }
+    if (refused.empty()) return status;
+    const VdevRead pieced = refused.size() > 1 ? combine_versions(refused, out, verify) : VdevRead{.gaps = refused[0].gaps};
+    if (pieced.accepted) return {Integrity::repaired, 0, "pieced together from several copies"};
+    const RangeSet& gaps = pieced.gaps;
+    status.note = gaps.empty() ? "checksum mismatch on every copy" : "unreadable sectors on every copy";
+    status.as_found = true;
+    if (!pointer.has_checksum()) status.sound = gaps.complement({0, out.size()});
+    return status;
+}
+
+BlockStatus BlockReader::read_plain(const BlockPointer& pointer, MutableBytes out) const {
+    BlockStatus status = read_copies(pointer, out, [&](Bytes found) { return matches(pointer, found); });
+    if (status.readable() && !pointer.has_checksum()) status.integrity = Integrity::unverified;
+    if (!status.as_found || pointer.checksum_type() != ChecksumType::fletcher4 || pointer.uses_crypt()) {
+        return status;
+    }
+    const auto bit = find_flipped_bit(out, pointer.endian(), pointer.checksum());
+    if (!bit) return status;
+    const auto flip = [&] { out[*bit / 8] ^= static_cast<uint8_t>(1U << (*bit % 8)); };
+    flip();
+    if (matches(pointer, out)) {
+        return {Integrity::repaired, 0,
+                fmt::format("one flipped bit repaired at byte {} of block {}", *bit / 8, pointer.dva(0).to_string())};
+    }
+    flip();
+    return status;
+}
+
+BlockStatus BlockReader::read_stored(const BlockPointer& pointer, MutableBytes out) const {
+    throw_if_cancelled();
+    if (const char* fault = pointer.fault()) return lost_block(fmt::format("bad block pointer: {}", fault));
+    if (pointer.is_redacted()) return lost_block("redacted: left out of the stream that was received");
+    if (pointer.is_hole() || out.size() != pointer.psize()) return lost_block("bad block pointer: wrong size");
+    if (pointer.is_embedded()) {
+        const Buffer payload = pointer.embedded_payload();
+        std::copy(payload.begin(), payload.end(), out.begin());
+        return {Integrity::verified};
+    }
+    return read_member(pointer, out, 0);
+}
+
+BlockStatus BlockReader::read(const BlockPointer& pointer, const BlockKey* key, MutableBytes out) const {
+    if (pointer.is_hole()) {
+        std::fill(out.begin(), out.end(), 0);
+        return {Integrity::hole};
+    }
+    if (pointer.fault() != nullptr || pointer.is_redacted()) return read_stored(pointer, {});
+    if (pointer.lsize() != out.size() || (!is_compressed(pointer) && pointer.psize() < out.size())) {
+        return lost_block(fmt::format("bad block pointer: it names {} bytes, not {}", pointer.lsize(), out.size()));
+    }
+
+    const bool in_place = !is_compressed(pointer) && pointer.psize() == out.size();
+    std::optional<Scratch> scratch;
+    const MutableBytes stored = in_place ? out : scratch.emplace(pointer.psize()).bytes();
+    const auto expand = [&] {
+        if (is_compressed(pointer)) return decompress(pointer.compression(), stored, out) == out.size();
+        if (!in_place) std::copy_n(stored.begin(), out.size(), out.begin());
+        return true;
+    };
+
+    BlockStatus status = read_stored(pointer, stored);
+    if (!status.readable()) {
+        if (!in_place || pointer.uses_crypt()) status.sound = {};
+        status.as_found = status.as_found && setup_.keep_bad_blocks && !pointer.is_encrypted();
+        if (status.as_found && !in_place) {
+            // A damaged stream still expands as far as the damage.
+            std::fill(out.begin(), out.end(), 0);
+            expand();
+        }
+        return status;
+    }
+    if (const char* failure = open_protected(pointer, key, stored)) return lost_block(failure);
+    if (!expand()) return lost_block(fmt::format("{} data does not decompress", compression_name(pointer.compression())));
+    if (pointer.has_indirect_mac() && !check_indirect_mac(pointer, out)) {
+        return lost_block("authentication failed: the MACs in an indirect block do not match");
+    }
+    if (status.integrity == Integrity::unverified && key != nullptr && pointer.is_encrypted()) {
+        status.integrity = Integrity::verified;
+    }
+    return status;
+}
+
+BlockPtr BlockReader::load(const BlockPointer& pointer, const BlockKey* key) const {
+    const BlockName name{pointer, key};
+    // An embedded block is cheaper to expand again than to keep.
+    const bool keep = !pointer.is_embedded();
+    if (keep) {
+        if (BlockPtr cached = setup_.cache->find(name)) return cached;
+        if (const auto reason = failures_.find(name)) throw Error(*reason);
+    }
+    auto block = std::make_shared<Block>();
+    block->endian = pointer.endian();
+    block->data.resize(std::min(pointer.lsize(), max_block_size));
+    const BlockStatus status = read(pointer, key, block->data);
+    if (!status.readable()) {
+        failures_.insert(name, std::make_shared<const std::string>(status.note), 1);
+        throw Error(status.note);
+    }
+    if (status.integrity == Integrity::repaired) {
+        setup_.notices->warn("some metadata could not be read where it was first looked for; redundancy served");
+    }
+    if (keep) setup_.cache->insert(name, block, block->data.size() + 512);
+    return block;
+}
+
+void BlockReader::locate(const BlockPointer& pointer, PlaceSink sink) const {
+    each_allocation(pointer, [&](const Vdev& vdev, const Allocation& allocation) { vdev.locate(allocation, sink); });
+}
+
+}  // namespace ondisk::zfs

@@ -1,0 +1,53 @@
+#pragma once
+
+#include "zpl/znode.hpp"
+
+namespace ondisk::zfs {
+
+// How far an interrupted `zfs receive` had come: everything before this place has arrived.
+struct ReceivedUpTo {
+    uint64_t object = 0;
+    uint64_t offset = 0;
+
+    // The content, with what may not have arrived marked as missing.
+    ContentPtr limit(uint64_t content_object, ContentPtr content) const;
+};
+
+// A ZFS file system, read from any object set. It opens even if its master node is lost.
+class FileSystem final : public Dataset {
+  public:
+    FileSystem(DatasetInfo info, ObjectSet objects, std::optional<ReceivedUpTo> received = std::nullopt);
+
+    const DatasetInfo& info() const override { return info_; }
+    NodeId root() const override { return root_; }
+    Node node(NodeId id) const override;
+    ContentPtr content(NodeId id) const override;
+    void list(NodeId directory, Callback<void(const Entry&)> entries, LossSink losses) const override;
+    std::optional<NodeId> lookup(NodeId directory, std::string_view name) const override;
+    std::string link_target(NodeId id) const override { return znode(id).link_target(); }
+    std::vector<Xattr> xattrs(NodeId id, LossSink losses) const override;
+    void each_node(Callback<void(const Node&)> nodes, LossSink losses) const override;
+    Value node_details(NodeId id) const override;
+    std::string node_address(NodeId id) const override;
+
+    const ObjectSet& objects() const { return objects_; }
+    const AttributeLayouts& layouts() const { return layouts_; }
+    Znode znode(NodeId id) const;
+    // Why the master node or the table of attribute layouts could not be read; empty if they could.
+    const std::string& setup_problem() const { return setup_problem_; }
+
+  private:
+    NodeId search_for_root() const;
+
+    DatasetInfo info_;
+    ObjectSet objects_;
+    std::optional<ReceivedUpTo> received_;
+    AttributeLayouts layouts_;
+    NodeId root_ = 0;
+    std::string setup_problem_;
+};
+
+// What ZFS records of a file beyond Node. `objects` may be null.
+Value describe_znode(const Znode& znode, const ObjectSet* objects);
+
+}  // namespace ondisk::zfs

@@ -1,0 +1,89 @@
+#include "zpl/open_dataset.hpp"
+
+#include "base/error.hpp"
+#include "dsl/open_pool.hpp"
+#include "zpl/volume.hpp"
+
+namespace ondisk::zfs {
+namespace {
+
+std::optional<ReceivedUpTo> interrupted_receive(const Pool& pool, const DatasetRecord& record) {
+    if (!record.dataset.is_inconsistent()) return std::nullopt;
+    try {
+        const auto object = pool.mos().extension(record.object, "com.delphix:resume_object");
+        const auto offset = pool.mos().extension(record.object, "com.delphix:resume_offset");
+        if (object && offset) return ReceivedUpTo{object->number(), offset->number()};
+    } catch (const Error&) {
+        // Then no part is known to have arrived.
+    }
+    return ReceivedUpTo{};
+}
+
+// Throws the reason if not one block of dnodes can be read.
+void require_some_dnodes(const ObjectSet& objects) {
+    std::string reason = "it holds no objects";
+    bool readable = false;
+    objects.dnodes().walk(objects.dnodes().all_ids(), [&](const BlockSpan& span) {
+        try {
+            if (span.lost()) throw Error(std::string(span.loss));
+            readable = !span.pointer.is_hole() && objects.dnodes().load(span.pointer);
+        } catch (const Error& error) {
+            reason = error.what();
+        }
+        return !readable;
+    });
+    if (!readable) fail("its dnodes: {}", reason);
+}
+
+}  // namespace
+
+OpenedDataset open_record(const PoolPtr& pool, const DatasetRecord& record) {
+    const ObjectSet objects = open_object_set(*pool, record);
+    require_some_dnodes(objects);
+    DatasetInfo info = describe_dataset(*pool, record);
+    const auto received = interrupted_receive(*pool, record);
+    if (objects.type() == ObjectSetType::zvol) {
+        return {pool, record, objects, std::make_shared<Volume>(std::move(info), objects, received)};
+    }
+    if (objects.type() != ObjectSetType::zfs) fail("it is neither a file system nor a volume");
+    return {pool, record, objects, std::make_shared<FileSystem>(std::move(info), objects, received)};
+}
+
+OpenedDataset open_dataset(const PoolPtr& pool, const std::string& name) {
+    if (name.find('#') != std::string::npos) fail("{} is a bookmark, which holds no data", name);
+    std::optional<DatasetRecord> record;
+    std::string problem;
+    try {
+        record = find_dataset(*pool, name);
+        if (record) return open_record(pool, *record);
+    } catch (const KeyNeeded&) {
+        throw;
+    } catch (const Error& error) {
+        problem = error.what();
+    }
+    if (problem.empty()) {
+        fail("pool {} has no dataset {}; zwalk datasets lists them, and zrecover undelete finds destroyed ones",
+             pool->name(), name);
+    }
+
+    std::optional<OpenedDataset> fallback;
+    pool->each_older([&](const PoolPtr& older) {
+        try {
+            const auto earlier = find_dataset(*older, name);
+            if (earlier && (!record || earlier->dataset.guid == record->dataset.guid)) {
+                fallback = open_record(older, *earlier);
+            }
+        } catch (const KeyNeeded&) {
+            throw;
+        } catch (const Error&) {
+            // Still broken; go further back.
+        }
+        return !fallback;
+    });
+    if (!fallback) fail("{} cannot be read ({}); try zrecover undelete --deep", name, problem);
+    pool->notices().warn(fmt::format("{} cannot be read at txg {} ({}); fell back to {} for this dataset", name,
+                                     pool->txg(), problem, describe_txg(fallback->pool->uberblock())));
+    return std::move(*fallback);
+}
+
+}  // namespace ondisk::zfs

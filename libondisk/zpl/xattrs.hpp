@@ -1,0 +1,15 @@
+#pragma once
+
+#include "zpl/znode.hpp"
+
+namespace ondisk::zfs {
+
+// A file's extended attributes in both forms, by name. Those in a hidden directory need `objects`,
+// which may be null.
+std::vector<Xattr> read_xattrs(const Znode& znode, const ObjectSet* objects, const AttributeLayouts& layouts,
+                               LossSink losses);
+
+// FreeBSD, Solaris and macOS store a user's attributes without the namespace that Linux needs.
+std::string linux_xattr_name(const std::string& stored);
+
+}  // namespace ondisk::zfs
