@@ -132,3 +132,13 @@ class Image:
 
     def files(self, dataset="tank"):
         return self.truth["datasets"][dataset]["files"]
+
+    def blocks(self, dataset, which, level=0):
+        """The blocks that zdb saw in an object, which is given by its number or its path."""
+        number = self.files(dataset)[which]["object"] if isinstance(which, str) else which
+        return [block for block in self.truth["blocks"][dataset][str(number)] if block["level"] == level]
+
+    def destroy(self, block, copies=slice(None)):
+        """Overwrites a block, in a pool whose top-level vdevs are plain disks."""
+        for vdev, offset, size in block["dvas"][copies]:
+            self.disks[vdev].noise(DATA_START + offset, size)

@@ -61,25 +61,35 @@ def hashes_below(folder):
     return paths
 
 
-def assert_no_wrong_byte(recovery, originals):
-    """Each file of a one-dataset extraction equals its twin under `originals`, outside the gaps that it reports.
+def gaps_of(row):
+    return [(gap["offset"], gap["length"]) for gap in row.get("missing", [])]
 
-    Files under lost+found are matched by object number. Returns the number of bytes reported missing.
+
+def content_rows(recovery):
+    return [row for row in recovery.rows
+            if row["type"] in ("file", "volume") and row["status"] != "lost" and row.get("output")]
+
+
+def agrees(recovery, row, originals):
+    """Whether the same object among the originals has the same size, and the same bytes outside the gaps."""
+    twins = [twin for twin in content_rows(originals)
+             if (twin["dataset"], twin.get("object")) == (row["dataset"], row.get("object"))]
+    if not twins:
+        return False
+    found = (recovery.output / row["output"]).read_bytes()
+    wanted = bytearray((originals.output / twins[0]["output"]).read_bytes())
+    for offset, length in gaps_of(row):
+        wanted[offset:offset + length] = found[offset:offset + length]
+    return found == wanted
+
+
+def assert_no_wrong_byte(recovery, originals, older=()):
+    """Outside the gaps that it reports, each file equals its twin in the extraction of the undamaged pool.
+
+    `older` holds further extractions that a file may match instead. Returns the number of bytes reported missing.
     """
-    by_object = {row["object"]: row for row in originals.rows}
-    missing = 0
-    for row in recovery.rows:
-        if row["type"] not in ("file", "volume") or row["status"] == "lost" or "output" not in row:
-            continue
-        gaps = row.get("missing", [])
-        assert bool(gaps) == (row["status"] == "partial"), row
-        found = (recovery.output / row["output"] if recovery.output.is_dir() else recovery.output).read_bytes()
-        twin = originals.output / by_object[row["object"]]["output"] if originals.output.is_dir() else originals.output
-        wanted = bytearray(twin.read_bytes())
-        for gap in gaps:
-            span = slice(gap["offset"], gap["offset"] + gap["length"])
-            wanted[span] = found[span]
-            missing += gap["length"]
-        same = found == wanted
-        assert same, f"wrong bytes outside the reported gaps: {row}"
-    return missing
+    for row in content_rows(recovery):
+        assert not gaps_of(row) or row["status"] == "partial", row
+        assert agrees(recovery, row, originals) or any(agrees(recovery, row, other) for other in older), \
+            f"wrong bytes outside the reported gaps: {row}"
+    return sum(length for row in content_rows(recovery) for _, length in gaps_of(row))

@@ -1,0 +1,57 @@
+"""Seeded random damage: no crash, no hang, and no wrong byte outside the reported gaps.
+
+SWEEP_SEEDS=200 makes a longer run. A failure's id names the image and the seed.
+"""
+import os
+import random
+import re
+
+import pytest
+from support import assert_no_wrong_byte, extract, zwalk
+
+SEEDS = range(int(os.environ.get("SWEEP_SEEDS", 3)))
+IMAGES = ["basic", "mirror", "stripe", "raidz1", "raidz2", "raidz3-4k", "draid1", "expanding", "removed", "classes",
+          "gang", "lineage", "version1", "encrypted"]
+
+
+def sectors(pool, source):
+    share = source.choice([0.005, 0.03, 0.15])
+    for disk in pool.disks:
+        for page in disk.used_pages():
+            if source.random() < share:
+                offset = page + 512 * source.randrange(8)
+                source.choice([disk.zero, disk.noise, lambda at, _: disk.flip(at)])(offset, 512)
+
+
+def stretches(pool, source):
+    for disk in source.choices(pool.disks, k=len(pool.disks) + 1):
+        start = source.choice(disk.used_pages() + disk.label_offsets()[:3])
+        source.choice([disk.zero, disk.noise])(start, 4096 * source.randint(1, 128))
+
+
+def whole_disks(pool, source):
+    for disk in source.sample(pool.disks, source.randint(1, len(pool.disks)) - 1):
+        source.choice([disk.noise_all_data, disk.zero_labels, lambda: pool.drop(disk.path.name)])()
+    os.truncate(source.choice(pool.disks), source.randrange(5 << 20, 64 << 20))
+
+
+def older_extractions(pool, folder, said):
+    """The undamaged pool at each older txg that the warnings name."""
+    for txg in range(pool.truth["txg"], 0, -1):
+        if re.search(rf"txg {txg}\b", said):
+            yield extract(pool, folder / str(txg), pool.key_flags, "--txg", txg, status=None)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("name", IMAGES)
+def test_random_damage_never_yields_a_wrong_byte(image, image_copy, tmp_path, name, seed):
+    pool = image_copy(name)
+    (sectors, stretches, whole_disks)[seed % 3](pool, random.Random(f"{name} {seed}"))
+    got = extract(pool, tmp_path / "hurt", pool.key_flags, status=(0, 1, 3))
+    originals = extract(image(name), tmp_path / "whole", pool.key_flags)
+    older = list(older_extractions(image(name), tmp_path, got.err))
+    assert_no_wrong_byte(got, originals, older)
+    if got.status == 0 and not older:
+        assert sorted(row["output"] for row in got.rows) == sorted(row["output"] for row in originals.rows)
+        assert {row["status"] for row in got.rows} == {"verified"}
+    zwalk("verify", pool, pool.key_flags, status=(0, 1, 3))
