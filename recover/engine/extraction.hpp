@@ -33,6 +33,8 @@ struct Request {
     std::vector<Choice> choices;
     // The output itself becomes the root, or the image, of the only choice.
     bool output_is_root = false;
+    // Why some datasets could not even be named; reported as losses.
+    std::vector<std::string> unlisted;
 
     // These land as `undelete` puts them: <output>/<dataset>/<path>, and further versions, or those
     // whose place is taken, below <output>/@txg<N>/. To get one version, leave only that in `versions`.

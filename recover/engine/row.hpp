@@ -46,6 +46,11 @@ struct Row {
     Status status() const;
     // Bounded, so that a directory with a million bad blocks still makes a short row.
     void add_problem(const std::string& problem);
+    void fall_short(std::string what);
+
+    // What reading and writing it came to, for another name of the same file or for a resumed run.
+    void pack_outcome(Packer& out) const;
+    void unpack_outcome(Unpacker& in);
 };
 
 }  // namespace zrecover

@@ -1,0 +1,16 @@
+#include "recover/commands.hpp"
+
+namespace zrecover {
+
+ondisk::frontend::Program program() {
+    return {"zrecover",
+            "Get data out of a ZFS pool, an SPDK lvol store or a zonefs device",
+            {
+                extract_command(),
+                undelete_command(),
+                mount_command(),
+                domain_command(),
+            }};
+}
+
+}  // namespace zrecover

@@ -1,0 +1,128 @@
+#include <fcntl.h>
+
+#include "base/error.hpp"
+#include "base/text.hpp"
+#include "device/rescue_map.hpp"
+#include "frontend/open.hpp"
+#include "recover/engine/plan_walk.hpp"
+#include "recover/options.hpp"
+#include "recover/output/domain_writer.hpp"
+#include "recover/output/guard.hpp"
+#include "recover/output/pending_file.hpp"
+
+namespace zrecover {
+namespace {
+
+// Null if it cannot be opened for want of sectors that a rescue may yet bring.
+StorePtr open_watched(Context& context, const std::vector<std::shared_ptr<WatchedDisk>>& disks) {
+    try {
+        const auto candidates = frontend::find_stores({disks.begin(), disks.end()}, context.options());
+        return frontend::open_chosen(candidates, context.args().text("pool").value_or(""), context.options());
+    } catch (const Error& error) {
+        if (std::all_of(disks.begin(), disks.end(), [](const auto& disk) { return disk->failed().empty(); }))
+            throw;
+        context.loss(error.what());
+        return nullptr;
+    }
+}
+
+void walk_for_domain(Context& context, const Store& store,
+                     const std::vector<std::shared_ptr<WatchedDisk>>& disks, DomainWriter& writer) {
+    const auto transactions = store.transactions();
+    const bool fell_back = !context.options().txg && !context.options().checkpoint && !transactions.empty() &&
+                           transactions.front().txg > store.summary().txg;
+    if (fell_back) writer.note_lost_metadata();
+    try {
+        const Request request = chosen_request(context, store);
+        if (!request.unlisted.empty()) writer.note_lost_metadata();
+        const Plan plan = make_plan(store, request);
+        context.progress().start("checking", 0);
+        walk_plan(store, plan, writer, *context.options().notices);
+    } catch (const KeyNeeded&) {
+        throw;
+    } catch (const Error& error) {
+        if (std::all_of(disks.begin(), disks.end(), [](const auto& disk) { return disk->failed().empty(); }))
+            throw;
+        context.loss(error.what());
+        writer.note_lost_metadata();
+    }
+    context.progress().finish();
+}
+
+void save_map(const std::string& path, const std::string& text) {
+    const auto [directory, name] = open_parent(path);
+    PendingFile file(directory.get(), name, 0666, PendingFile::Kind::nameless, true);
+    write_at(file.descriptor(), 0, as_bytes(text));
+    const int code = file.publish(name);
+    if (code == EEXIST) fail("{} already exists, and nothing is overwritten; name another --output", path);
+    if (code != 0) throw WriteError(code, "cannot create " + path);
+}
+
+ExitStatus run_domain(Context& context) {
+    const std::string folder = context.args().text("output").value_or("");
+    if (folder.empty() || folder == "-") throw UsageError("--output must be a directory");
+    context.args().at_most_one_of({"dataset", "snapshots"});
+    protect_sources(folder, source_paths(context));
+    std::vector<std::shared_ptr<WatchedDisk>> disks;
+    for (const DevicePtr& disk : context.devices()) disks.push_back(std::make_shared<WatchedDisk>(disk));
+    DomainWriter writer(disks, context.args().has("mapfile"), context.progress());
+    if (const StorePtr store = open_watched(context, disks)) {
+        walk_for_domain(context, *store, disks, writer);
+    } else {
+        writer.note_lost_metadata();
+    }
+
+    Names names;
+    size_t maps = 0;
+    context.document().begin_list("maps");
+    for (size_t i = 0; i < disks.size(); ++i) {
+        const RangeSet needed = writer.needed(i);
+        if (needed.empty()) continue;
+        const std::string& disk = disks[i]->name();
+        const std::string path =
+            folder + '/' + names.claim(disk.substr(disk.rfind('/') + 1) + ".domain").text;
+        // An image whose rescue has not reached the end is shorter than its disk.
+        save_map(path, format_domain_map(needed, std::max(disks[i]->size(), std::prev(needed.end())->end())));
+        context.document().item(
+            Value::record()
+                .add("device", disk)
+                .add("map", path)
+                .add("bytes", needed.total())
+                .add("ranges", needed.size()),
+            printable(fmt::format("{}: {} in {}, for {}", path, human_size(needed.total()),
+                                  counted(needed.size(), "range"), disk)));
+        ++maps;
+    }
+    context.out().flush();
+    if (maps > 0) {
+        context.say("Next: ddrescue --domain-mapfile=MAP DISK IMAGE MAPFILE");
+        if (writer.metadata_is_lost() || writer.damaged_files() > 0)
+            context.say("Then run this again: what has been rescued may lead to more that is needed.");
+    } else if (writer.damaged_files() > 0 || writer.metadata_is_lost()) {
+        context.loss("something is lost, but not for want of sectors on these disks, so no map was written");
+    } else {
+        context.say("No more sectors are needed, so no map was written.");
+    }
+    return ExitStatus::complete;
+}
+
+}  // namespace
+
+Command domain_command() {
+    return {"domain",
+            "Write GNU ddrescue domain maps of the sectors that chosen files need",
+            "With --mapfile, the maps hold the unread sectors of whatever cannot yet be recovered. Without "
+            "it, they hold "
+            "every sector of the chosen files and of the metadata that leads to them, and no file data is "
+            "read. Each "
+            "disk that is needed gets DIR/<disk>.domain.",
+            {{"output", "DIR", "Where to write the maps", Option::required},
+             {"dataset", "NAME", "Only this file system, snapshot or volume"},
+             {"path", "PATH", "Only this file or directory, from the dataset's root", Option::repeatable},
+             snapshots_option,
+             json_option},
+            "zrecover domain disks/ --dataset tank --path /docs --output maps",
+            run_domain};
+}
+
+}  // namespace zrecover

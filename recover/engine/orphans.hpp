@@ -1,0 +1,29 @@
+#pragma once
+
+#include "recover/engine/tree_walk.hpp"
+
+namespace zrecover {
+
+// What a finished walk did not reach because directories were damaged.
+class Orphans {
+  public:
+    // With `everywhere` false, only what was below the damaged directories that the walk met.
+    Orphans(TreeWalk& walk, bool everywhere, LossSink losses);
+
+    bool empty() const { return empty_; }
+    // As <parent>/<object> in the writer's current directory, which is lost+found.
+    void write(Writer& writer, Names& names);
+
+  private:
+    bool was_below_damage(const Node& node) const;
+    void write_some(Writer& writer, Names& names, Callback<bool(NodeId, NodeType)> wanted);
+
+    TreeWalk& walk_;
+    bool empty_ = true;
+    // Parent and object, to type.
+    SpillMap found_;
+    // Named by a directory that is itself an orphan.
+    IdSet named_;
+};
+
+}  // namespace zrecover

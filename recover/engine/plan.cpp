@@ -1,0 +1,149 @@
+#include "recover/engine/plan.hpp"
+
+#include "base/error.hpp"
+
+namespace zrecover {
+namespace {
+
+std::vector<std::string> path_components(std::string_view path) {
+    std::vector<std::string> names;
+    for (size_t start = 0; start < path.size();) {
+        const size_t end = std::min(path.find('/', start), path.size());
+        const std::string_view name = path.substr(start, end - start);
+        if (name == ".." && !names.empty()) names.pop_back();
+        if (!name.empty() && name != "." && name != "..") names.emplace_back(name);
+        start = end + 1;
+    }
+    return names;
+}
+
+// False if the path does not exist. Damage on the way is noted in `root`, to become a row.
+bool choose_path(const Dataset& dataset, const std::string& path, Chosen& root) {
+    if (dataset.info().is_volume) return false;
+    Chosen* at = &root;
+    at->id = dataset.root();
+    for (const std::string& name : path_components(path)) {
+        Chosen& next = at->inside[name];
+        try {
+            if (dataset.node(at->id).type != NodeType::dir) return false;
+            const auto found = dataset.lookup(at->id, name);
+            if (!found) return false;
+            next.id = *found;
+        } catch (const Error& error) {
+            next.problem = error.what();
+            return true;
+        }
+        at = &next;
+    }
+    at->whole = true;
+    return true;
+}
+
+uint64_t expected_bytes(const DatasetInfo& info) {
+    if (const Value* logical = info.details.find("logicalreferenced")) {
+        if (const auto* size = std::get_if<Value::Size>(&logical->data())) return size->bytes;
+        if (const auto* number = std::get_if<uint64_t>(&logical->data())) return *number;
+    }
+    return info.referenced_bytes;
+}
+
+void apply_choice(Plan& plan, const Choice& choice, const DatasetInfo& info, const DatasetPtr& opened) {
+    plan.dataset = choice.dataset.empty() ? info.name : choice.dataset;
+    plan.is_volume = info.is_volume;
+    if (opened) plan.opened = opened;
+    if (choice.paths.empty()) plan.paths.whole = true;
+    for (const std::string& path : choice.paths) {
+        if (info.is_volume) fail("{} is a volume and has no paths", plan.dataset);
+        if (!choose_path(*opened, path, plan.paths))
+            fail("{} has no {}; if it was deleted, try zrecover undelete", plan.dataset, path);
+    }
+    if (plan.paths.whole) plan.bytes = expected_bytes(info);
+}
+
+}  // namespace
+
+std::vector<std::string> dataset_components(const std::string& name, bool is_volume) {
+    // Far deeper than ZFS nests; it bounds the recursion over a plan.
+    constexpr size_t deepest = 128;
+    std::vector<std::string> names;
+    size_t start = 0;
+    for (size_t end = name.find('/'); end != std::string::npos && names.size() < deepest;
+         end = name.find('/', start)) {
+        names.push_back(name.substr(start, end - start));
+        start = end + 1;
+    }
+    names.push_back(name.substr(start) + (is_volume ? ".img" : ""));
+    return names;
+}
+
+Plan& Plan::place(const std::string& name, bool volume, const DatasetPtr& source) {
+    Plan* at = this;
+    const std::vector<std::string> names = dataset_components(name, volume);
+    for (const std::string& part : names) {
+        const bool last = &part == &names.back();
+        auto [found, end] = at->children.equal_range(part);
+        found = std::find_if(found, end, [&](const auto& entry) {
+            const Plan& child = entry.second;
+            if (child.is_volume != (last && volume)) return false;
+            return !last || !source || !child.opened || child.opened == source;
+        });
+        at = &(found != end ? found : at->children.emplace(part, Plan{}))->second;
+    }
+    at->is_volume = volume;
+    return *at;
+}
+
+uint64_t Plan::total_bytes() const {
+    uint64_t total = bytes;
+    for (const auto& [name, child] : children) total = saturating_add(total, child.total_bytes());
+    return total;
+}
+
+Plan make_plan(const Store& store, const Request& request) {
+    if (request.output_is_root && request.choices.size() != 1)
+        fail("only one dataset can become the output itself");
+    std::map<std::string, DatasetInfo> listed;
+    Plan root;
+    for (const Choice& choice : request.choices) {
+        DatasetPtr opened = choice.opened;
+        const bool can_wait = !opened && choice.paths.empty() && !request.output_is_root;
+        if (can_wait && listed.empty()) {
+            for (DatasetInfo& info : store.datasets([](const std::string&) {}))
+                listed[info.name] = std::move(info);
+        }
+        const auto known = listed.find(choice.dataset);
+        if (!opened && (!can_wait || known == listed.end())) opened = store.open_dataset(choice.dataset);
+        const DatasetInfo& info = opened ? opened->info() : known->second;
+        Plan& plan = request.output_is_root ? root : root.place(info.name, info.is_volume, choice.opened);
+        apply_choice(plan, choice, info, opened);
+    }
+    return root;
+}
+
+Plan in_directory(Plan plan) {
+    if (!plan.is_volume) return plan;
+    Plan root;
+    const std::string name = dataset_components(plan.dataset, true).back();
+    root.children.emplace(name, std::move(plan));
+    return root;
+}
+
+bool may_have_path(const Dataset& dataset, const std::string& path) {
+    Chosen trial;
+    return choose_path(dataset, path, trial);
+}
+
+bool is_snapshot_of_dataset(const DatasetInfo& info) {
+    return info.type == DatasetType::snapshot && info.name.find('@') != std::string::npos;
+}
+
+std::vector<Choice> whole_store(const Store& store, bool snapshots, LossSink losses) {
+    std::vector<Choice> choices;
+    for (const DatasetInfo& info : store.datasets(losses)) {
+        if (info.type != DatasetType::bookmark && (snapshots || !is_snapshot_of_dataset(info)))
+            choices.push_back({info.name});
+    }
+    return choices;
+}
+
+}  // namespace zrecover

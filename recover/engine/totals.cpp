@@ -1,0 +1,51 @@
+#include "base/error.hpp"
+#include "base/text.hpp"
+#include "recover/engine/extraction.hpp"
+
+namespace zrecover {
+namespace {
+
+// Joins the parts whose count is not zero.
+std::string tally(std::initializer_list<std::pair<uint64_t, std::string>> parts) {
+    std::string text;
+    for (const auto& [count, words] : parts) {
+        if (count > 0) text.append(text.empty() ? "" : ", ").append(words);
+    }
+    return text;
+}
+
+std::pair<uint64_t, std::string> part(uint64_t count, std::string_view one, std::string_view many = {}) {
+    return {count, fmt::format("{} {}", count, count == 1 || many.empty() ? one : many)};
+}
+
+}  // namespace
+
+int Totals::exit_status() const {
+    if (interrupted || !failure.empty() || unwritten > 0) return 1;
+    if (delivered == 0 && lost > 0) return 1;
+    return partial + lost + incomplete > 0 ? 3 : 0;
+}
+
+std::vector<std::string> Totals::summary() const {
+    std::vector<std::string> lines;
+    if (rows() > 0) {
+        lines.push_back(fmt::format(
+            "{} ({}): {}.",
+            tally({part(files, "file", "files"), part(directories, "directory", "directories"),
+                   part(volumes, "volume", "volumes"), part(others, "other entry", "other entries")}),
+            human_size(bytes),
+            tally({part(verified, "verified"), part(unverified, "unverified"), part(partial, "partial"),
+                   part(lost, "lost")})));
+    }
+    if (missing_bytes > 0) lines.push_back(fmt::format("{} could not be read.", human_size(missing_bytes)));
+    const std::string remarks =
+        tally({part(repaired, "needed repair"), part(renamed, "had to be renamed"),
+               part(incomplete, "came without some of its metadata", "came without some of their metadata"),
+               part(unwritten, "could not be written")});
+    if (!remarks.empty()) lines.push_back(remarks + '.');
+    if (interrupted) lines.emplace_back("Interrupted before the end.");
+    if (!failure.empty()) lines.push_back("Stopped: " + failure);
+    return lines;
+}
+
+}  // namespace zrecover

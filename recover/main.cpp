@@ -1,0 +1,7 @@
+#include "recover/commands.hpp"
+#include "recover/mount/background.hpp"
+
+int main(int argc, char** argv) {
+    zrecover::fork_if_mounting(argc, argv);
+    return ondisk::frontend::run_main(zrecover::program(), argc, argv);
+}

@@ -1,0 +1,12 @@
+#pragma once
+
+namespace zrecover {
+
+// For `mount` without --foreground, returns only in a child process. The parent exits with 0 once the
+// child calls go_to_background, or else as the child does. Call it before any thread exists.
+void fork_if_mounting(int argc, char** argv);
+
+// Leaves the terminal and releases that parent. Does nothing if there is none.
+void go_to_background();
+
+}  // namespace zrecover

@@ -1,0 +1,206 @@
+#include "recover/mount/view.hpp"
+
+#include "base/error.hpp"
+#include "recover/engine/listing.hpp"
+#include "recover/engine/names.hpp"
+
+namespace zrecover {
+namespace {
+
+// An inode is a dataset's number, counted from 1, above an object number; or the number of a place.
+constexpr unsigned object_bits = 48;
+
+bool is_place(View::Inode inode) { return inode >> object_bits == 0; }
+
+}  // namespace
+
+// Gathers one directory, giving out names in the same order as an extraction does.
+class View::Lister {
+  public:
+    explicit Lister(View& view) : view_(view) {}
+
+    void add_places(const std::multimap<std::string, Inode>& children) {
+        for (const auto& [name, inode] : children) {
+            Slot& child = view_.slot(inode);
+            const std::lock_guard lock(child.mutex);
+            const NodeType type = child.place.file.node.type;
+            listing_.push_back({names_.claim(name).text, inode, type});
+            if (type == NodeType::dir) mount_points_.emplace(name, &child);
+        }
+    }
+
+    void add_entries(Inode directory) {
+        try {
+            const File file = view_.file(directory);
+            if (!file.source) return;
+            list_by_object(
+                *file.source, file.node.id, [&](const Entry& entry) { add_entry(file.source, entry); },
+                [&](const std::string& reason) {
+                    lose(fmt::format("{}: directory {} lacks some names: {}", file.source->info().name,
+                                     file.node.id, reason));
+                });
+        } catch (const Error& error) {
+            lose(error.what());
+        }
+    }
+
+    Listing finish() {
+        if (listing_.empty() && !loss_.empty()) fail("{}", loss_);
+        std::sort(listing_.begin(), listing_.end(),
+                  [](const Child& a, const Child& b) { return a.name < b.name; });
+        return std::move(listing_);
+    }
+
+  private:
+    void add_entry(const DatasetPtr& dataset, const Entry& entry) {
+        if (!is_place(entry.node))
+            return lose(fmt::format("{}: there is no object {}", dataset->info().name, entry.node));
+        const Inode inode = view_.inode_of(dataset, entry.node);
+        const auto mounted = mount_points_.find(entry.name);
+        if (mounted != mount_points_.end() && may_be_directory(inode)) {
+            mounted->second->covered = inode;
+            mount_points_.erase(mounted);
+        } else {
+            listing_.push_back({names_.claim(entry.name).text, inode, entry.type});
+        }
+    }
+
+    bool may_be_directory(Inode inode) {
+        try {
+            return view_.file(inode).node.type == NodeType::dir;
+        } catch (const Error&) {
+            return true;
+        }
+    }
+
+    void lose(const std::string& reason) {
+        view_.notices_->warn(reason);
+        loss_ = reason;
+    }
+
+    View& view_;
+    Names names_;
+    Listing listing_;
+    std::map<std::string, Slot*> mount_points_;
+    std::string loss_;
+};
+
+View::View(StorePtr store, std::shared_ptr<Notices> notices)
+    : store_(std::move(store)), notices_(std::move(notices)) {
+    new_slot();
+}
+
+View::Slot& View::slot(Inode inode) {
+    const std::lock_guard lock(mutex_);
+    return slots_.at(inode - 1);
+}
+
+std::pair<View::Inode, View::Slot*> View::new_slot() {
+    const std::lock_guard lock(mutex_);
+    Slot& made = slots_.emplace_back();
+    return {slots_.size(), &made};
+}
+
+View::Inode View::add(Inode parent, const std::string& name, Place place) {
+    const auto [inode, made] = new_slot();
+    made->place = std::move(place);
+    slot(parent).place.children.emplace(name, inode);
+    return inode;
+}
+
+View::Inode View::add_hidden(const std::string& name) { return hidden_[name] = new_slot().first; }
+
+void View::add_plan(Inode at, const Plan& plan) {
+    Place& place = slot(at).place;
+    place.dataset = plan.dataset;
+    place.lists_source = true;
+    place.file.source = plan.opened;
+    if (plan.is_volume) place.file.node.type = NodeType::volume;
+    for (const auto& [name, child] : plan.children) add_plan(add(at, name, {}), child);
+}
+
+View::Inode View::inode_of(const DatasetPtr& dataset, NodeId id) {
+    const std::lock_guard lock(mutex_);
+    auto known = dataset_numbers_.find(dataset.get());
+    if (known == dataset_numbers_.end()) {
+        if (datasets_.size() == UINT16_MAX) fail("a mount can open at most {} datasets", UINT16_MAX);
+        datasets_.push_back(dataset);
+        known = dataset_numbers_.emplace(dataset.get(), datasets_.size()).first;
+    }
+    return known->second << object_bits | id;
+}
+
+View::File View::file(Inode inode) {
+    if (!is_place(inode)) {
+        std::unique_lock lock(mutex_);
+        const DatasetPtr dataset = datasets_.at((inode >> object_bits) - 1);
+        lock.unlock();
+        return {dataset, dataset->node(bits(inode, 0, object_bits))};
+    }
+    Slot& found = slot(inode);
+    const std::lock_guard lock(found.mutex);
+    Place& place = found.place;
+    if (!place.dataset.empty()) {
+        const DatasetPtr dataset =
+            place.file.source ? place.file.source : store_->open_dataset(place.dataset);
+        const Node node = dataset->node(dataset->root());
+        if (node.type != place.file.node.type)
+            fail("the root of {} is a {}", place.dataset, node_type_name(node.type));
+        place.file = {dataset, node};
+        place.dataset.clear();
+    }
+    return place.file;
+}
+
+View::File View::appearance(Inode inode) {
+    try {
+        return file(inode);
+    } catch (const Error&) {
+        if (!is_place(inode)) throw;
+        Slot& found = slot(inode);
+        const std::lock_guard lock(found.mutex);
+        if (found.place.file.node.type != NodeType::dir) throw;
+        return Place().file;
+    }
+}
+
+std::shared_ptr<const View::Listing> View::list(Inode directory) {
+    if (auto cached = listings_.find(directory)) return cached;
+    Lister lister(*this);
+    if (is_place(directory)) {
+        Slot& found = slot(directory);
+        std::unique_lock lock(found.mutex);
+        if (found.place.populate) std::exchange(found.place.populate, nullptr)(directory);
+        lister.add_places(found.place.children);
+        const bool has_entries = found.place.lists_source;
+        lock.unlock();
+        if (has_entries) lister.add_entries(directory);
+        if (found.covered != 0) lister.add_entries(found.covered);
+    } else {
+        lister.add_entries(directory);
+    }
+    const auto listing = std::make_shared<const Listing>(lister.finish());
+    size_t cost = 256;
+    for (const Child& child : *listing) cost += sizeof child + child.name.size();
+    listings_.insert(directory, listing, cost);
+    return listing;
+}
+
+std::optional<View::Inode> View::lookup(Inode directory, std::string_view name) {
+    const auto hidden = directory == root ? hidden_.find(name) : hidden_.end();
+    std::shared_ptr<const Listing> listing;
+    try {
+        listing = list(directory);
+    } catch (const Error&) {
+        if (hidden == hidden_.end()) throw;
+        return hidden->second;
+    }
+    const auto found =
+        std::lower_bound(listing->begin(), listing->end(), name,
+                         [](const Child& child, std::string_view wanted) { return child.name < wanted; });
+    if (found != listing->end() && found->name == name) return found->inode;
+    if (hidden != hidden_.end()) return hidden->second;
+    return std::nullopt;
+}
+
+}  // namespace zrecover

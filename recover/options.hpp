@@ -1,0 +1,30 @@
+#pragma once
+
+#include "recover/commands.hpp"
+#include "recover/engine/extraction.hpp"
+
+// What several commands make of their arguments.
+namespace zrecover {
+
+inline constexpr Option report_option{"report", "FILE",
+                                      "Write a JSON line about each file; - is standard output"};
+inline constexpr Option resume_option{"resume", "", "Carry on an interrupted run into the same output"};
+inline constexpr Option hash_option{"hash", "", "Put the SHA-256 of each file in the report"};
+inline constexpr Option keep_bad_option{"keep-bad-blocks", "",
+                                        "Fill gaps with the bytes as found; they stay listed as missing"};
+inline constexpr Option snapshots_option{"snapshots", "",
+                                         "With no --dataset: every snapshot too, as <dataset>@<name>"};
+
+// Every path that the run reads evidence from.
+std::vector<std::string> source_paths(Context& context);
+
+// Call it before the store is opened: it sets source options too, and refuses an output on a source.
+OutputOptions output_options(Context& context);
+
+// On a terminal, asks for the key of each locked dataset. Returns what is still locked.
+std::vector<DatasetInfo> unlock_datasets(Context& context, Store& store);
+
+// From --dataset, --path and --snapshots.
+Request chosen_request(Context& context, const Store& store);
+
+}  // namespace zrecover

@@ -1,0 +1,11 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace zrecover {
+
+// Throws Error if writing to `path` would change one of `sources`. "-" is standard output.
+void protect_sources(const std::string& path, const std::vector<std::string>& sources);
+
+}  // namespace zrecover

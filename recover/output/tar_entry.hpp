@@ -1,0 +1,18 @@
+#pragma once
+
+#include "recover/engine/writer.hpp"
+
+struct archive_entry;
+
+namespace zrecover {
+
+using TarEntry = std::unique_ptr<archive_entry, void (*)(archive_entry*)>;
+
+// The header for an item; null, with the reason in its row, if an archive cannot hold it.
+// `data` is where the content is not known to be a hole.
+TarEntry make_tar_entry(Item& item, const RangeSet& data);
+
+// Holds all that is not a hole, and little more.
+RangeSet map_data(const Content& content);
+
+}  // namespace zrecover
