@@ -1,0 +1,183 @@
+#include "zil/chain.hpp"
+
+#include "base/cancel.hpp"
+#include "base/error.hpp"
+#include "base/scratch.hpp"
+#include "pool/crypt.hpp"
+#include "pool/embedded_checksum.hpp"
+
+namespace ondisk::zfs {
+namespace {
+
+constexpr uint64_t replay_needed_flag = 1, claim_record_seq_valid_flag = 2;
+
+// zil_chain_t: the pointer to the next block, the bytes in use, and this block's checksum. It leads
+// a zilog2 block and ends a zilog block.
+class ChainLink {
+  public:
+    static constexpr uint64_t size = 184;
+
+    ChainLink(const BlockPointer& pointer, Bytes block)
+        : pointer_(pointer), block_(block, pointer.endian()), start_(leads() ? 0 : block.size() - size) {}
+
+    BlockPointer next() const { return BlockPointer::decode(block_, start_ + 8); }
+
+    // A pointer's checksum field holds the log's identity and the block's place in it, so stale
+    // blocks of other logs never pass.
+    bool belongs_here() const {
+        Checksum following = pointer_.checksum();
+        ++following[3];
+        return next().checksum() == following;
+    }
+
+    Range records() const { return leads() ? Range::between(size, used()) : Range{0, used()}; }
+
+    bool is_sound() const {
+        const bool fits = leads() ? used() >= size && used() <= block_.size() : used() <= start_;
+        if (!fits || !belongs_here()) return false;
+        // Only the used part of a zilog2 block is written.
+        const uint64_t summed = leads() ? round_up(used(), 4 * KiB) : block_.size();
+        return summed <= block_.size() && checksum_matches(block_.bytes(0, summed));
+    }
+
+  private:
+    bool leads() const { return pointer_.checksum_type() == ChecksumType::zilog2; }
+    uint64_t used() const { return block_.u64(start_ + 136); }
+
+    bool checksum_matches(Bytes summed) const {
+        const uint64_t trailer = start_ + size - embedded_checksum_size;
+        if (!pointer_.uses_crypt()) {
+            return check_embedded_checksum(pointer_.checksum_type(), summed, trailer, pointer_.checksum()) ==
+                   block_.endian();
+        }
+        Buffer as_summed(summed.begin(), summed.end());
+        Checksum stored;
+        for (size_t i = 0; i < stored.size(); ++i) {
+            stored[i] = block_.u64(trailer + 8 + 8 * i);
+            store(&as_summed[trailer + 8 + 8 * i], pointer_.checksum()[i], block_.endian());
+        }
+        const auto actual = compute_checksum(pointer_.checksum_type(), as_summed, block_.endian());
+        return actual && checksums_agree(pointer_.checksum_type(), *actual, stored, true);
+    }
+
+    const BlockPointer& pointer_;
+    Decoder block_;
+    uint64_t start_;
+};
+
+struct LogBlockRead {
+    // Null if the block was never written.
+    BlockPtr block;
+    bool repaired = false;
+};
+
+// Throws Error if the block seems to have been written, or may have been, and cannot be read.
+LogBlockRead read_log_block(const BlockSource& source, const BlockPointer& pointer) {
+    const ChecksumType type = pointer.checksum_type();
+    if (pointer.fault() != nullptr || pointer.is_embedded() ||
+        (type != ChecksumType::zilog && type != ChecksumType::zilog2)) {
+        fail("the pointer to it is malformed");
+    }
+    const VdevTree& tree = source.reader->tree();
+    const Dva dva = pointer.dva(0);
+    const Vdev* vdev = tree.top(dva.vdev);
+    if (vdev == nullptr) fail("it is on {}, which is missing", tree.top_name(dva.vdev));
+
+    auto block = std::make_shared<Block>(Block{Buffer(pointer.psize()), pointer.endian()});
+    const VdevRead read = vdev->read({dva.offset, pointer.psize(), pointer.physical_birth()}, block->data,
+                                     [&](Bytes found) { return ChainLink(pointer, found).is_sound(); });
+    if (!read.accepted) {
+        if (!read.gaps.empty()) fail("its sectors cannot be read");
+        if (ChainLink(pointer, block->data).belongs_here()) fail("it is damaged, or was only partly written");
+        return {};
+    }
+    if (pointer.is_encrypted() && source.key && !source.key->decrypt(pointer, block->data)) {
+        fail("authentication failed: its MAC does not match");
+    }
+    return {block, read.repaired};
+}
+
+}  // namespace
+
+LogHeader LogHeader::decode(const Decoder& header) {
+    return {header.u64(0),   header.u64(8),   BlockPointer::decode(header, 16),
+            header.u64(144), header.u64(152), header.u64(160)};
+}
+
+IntentLog::IntentLog(const ObjectSet& objects, uint64_t txg)
+    : source_(objects.source()), header_(LogHeader::decode(objects.log_header())), txg_(txg) {}
+
+bool IntentLog::is_pending(const RecordHeader& record) const {
+    if (record.seq <= header_.replay_seq) return false;
+    if (header_.claim_txg == 0) return record.txg > txg_;
+    return (header_.flags & replay_needed_flag) != 0 && record.txg >= header_.claim_txg;
+}
+
+bool IntentLog::visit_block(const LoggedBlock& block, const Decoder& bytes, uint64_t& last_seq,
+                            Callback<bool(const LogEntry&)> entries) const {
+    const bool end_is_fixed = header_.claim_txg != 0 && (header_.flags & claim_record_seq_valid_flag) != 0;
+    const auto shared = std::make_shared<const LoggedBlock>(block);
+    const Range records = ChainLink(block.pointer, bytes.data()).records();
+    for (uint64_t offset = records.offset; offset < records.end();) {
+        const uint64_t left = records.end() - offset;
+        const auto record =
+            left < RecordHeader::size ? RecordHeader() : RecordHeader::decode(bytes.from(offset));
+        if (record.length < RecordHeader::size || record.length > left) {
+            fail("the record after number {} has an impossible length", last_seq);
+        }
+        if (end_is_fixed && record.seq > header_.claim_record_seq) return false;
+        if (!entries({record, bytes.part(offset, record.length), shared, offset, is_pending(record)}))
+            return false;
+        last_seq = record.seq;
+        offset += record.length;
+    }
+    return !end_is_fixed || last_seq < header_.claim_record_seq;
+}
+
+std::string IntentLog::walk(Callback<bool(const LogEntry&)> entries) const {
+    const bool claimed = header_.claim_txg != 0;
+    uint64_t last_seq = 0;
+    for (BlockPointer pointer = header_.first_block; !pointer.is_hole();) {
+        throw_if_cancelled();
+        const uint64_t block_seq = pointer.checksum()[3];
+        if (claimed && block_seq > header_.claim_block_seq) break;
+        try {
+            const auto [block, repaired] = read_log_block(source_, pointer);
+            // A claim also counts the unwritten block that ends the chain.
+            if (!block && claimed && block_seq < header_.claim_block_seq) fail("it has been overwritten");
+            if (!block || !visit_block({pointer, true, repaired}, block->decoder(), last_seq, entries)) break;
+            pointer = ChainLink(pointer, block->data).next();
+        } catch (const Error& error) {
+            return fmt::format("log block {} at {}: {}", block_seq, pointer.dva(0).to_string(), error.what());
+        }
+    }
+    return {};
+}
+
+void IntentLog::check_blocks(const Operation& operation) const {
+    if (const auto* write = std::get_if<logged::Write>(&operation); write != nullptr && write->block) {
+        const Scratch data(std::min(write->block->lsize(), max_block_size));
+        const BlockStatus status = source_.read(*write->block, data.bytes());
+        if (!status.readable()) fail("its data is lost or was never written ({})", status.note);
+    }
+    if (const auto* clone = std::get_if<logged::Clone>(&operation);
+        clone != nullptr && header_.claim_txg == 0) {
+        for (const BlockPointer& block : clone->blocks) {
+            if (!block.is_hole() && !block.is_embedded() && block.physical_birth() > txg_) {
+                fail("it clones a block of txg {}, which was never committed", block.physical_birth());
+            }
+        }
+    }
+}
+
+BlockPtr load_log_block(const BlockSource& source, const BlockPointer& pointer) {
+    BlockCache& cache = *source.reader->setup().cache;
+    const BlockName name{pointer, source.key.get()};
+    if (BlockPtr cached = cache.find(name)) return cached;
+    BlockPtr block = read_log_block(source, pointer).block;
+    if (!block) fail("a block of the intent log has changed since it was first read");
+    cache.insert(name, block, block->data.size());
+    return block;
+}
+
+}  // namespace ondisk::zfs

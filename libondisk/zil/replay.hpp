@@ -1,0 +1,16 @@
+#pragma once
+
+#include "store/deleted.hpp"
+#include "zpl/open_dataset.hpp"
+
+namespace ondisk::zfs {
+
+// The dataset as a mount would show it after replaying its intent log, computed in memory. It is the
+// committed dataset itself if nothing is pending. A broken record ends the replay with a notice.
+DatasetPtr replay_log(const OpenedDataset& opened);
+
+// What that replay removes, overwrites or truncates, in order of path. It includes files that never
+// existed outside the log.
+void find_lost_in_log(const OpenedDataset& opened, DeletedSink found);
+
+}  // namespace ondisk::zfs
