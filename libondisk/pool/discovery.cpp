@@ -5,6 +5,7 @@
 #include "base/error.hpp"
 #include "base/text.hpp"
 #include "pool/label.hpp"
+#include "pool/member_place.hpp"
 #include "pool/member_search.hpp"
 #include "pool/trial.hpp"
 #include "pool/vdev_config.hpp"
@@ -163,16 +164,6 @@ class Discoverer {
         std::erase_if(result_.unlabelled, [&](const Member& blank) {
             return share_sectors(*blank.device, *found.member.device);
         });
-    }
-
-    static bool share_sectors(const Device& one, const Device& other) {
-        bool shared = false;
-        one.locate({0, one.size()}, [&](const Device& disk, Range range) {
-            other.locate({0, other.size()}, [&](const Device& other_disk, Range other_range) {
-                shared |= &disk == &other_disk && !range.intersect(other_range).empty();
-            });
-        });
-        return shared;
     }
 
     void add_nameless() {

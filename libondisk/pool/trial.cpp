@@ -3,6 +3,9 @@
 #include "base/scratch.hpp"
 
 namespace ondisk::zfs {
+namespace {
+constexpr uint64_t largest_trial_block = 128 * KiB;
+}  // namespace
 
 bool can_try(const BlockPointer& pointer) {
     if (pointer.is_hole() || pointer.is_embedded() || pointer.uses_crypt() || pointer.fault() != nullptr)
@@ -14,6 +17,48 @@ bool can_try(const BlockPointer& pointer) {
 
 bool matches_checksum(const BlockPointer& pointer, Bytes stored) {
     return compute_checksum(pointer.checksum_type(), stored, pointer.endian()) == pointer.checksum();
+}
+
+void harvest_pointers(const Decoder& metadata, Callback<void(const BlockPointer&)> found) {
+    for (uint64_t at = 0; at + BlockPointer::encoded_size <= metadata.size(); at += 64) {
+        // Cheap tests first: a real vdev and size in the first DVA, the spare word clear, a likely birth.
+        const uint64_t first = metadata.u64(at);
+        if (bits(first, 0, 24) == 0 || first >> 32 >= most_likely_vdevs || metadata.u64(at + 64) != 0)
+            continue;
+        if (const uint64_t birth = metadata.u64(at + 80); birth == 0 || birth >> 48 != 0) continue;
+        const BlockPointer pointer = BlockPointer::decode(metadata, at);
+        if (can_try(pointer) && pointer.dva(0).asize >= pointer.psize()) found(pointer);
+    }
+}
+
+bool holds_pointers(const BlockPointer& pointer) {
+    return pointer.level() > 0 || pointer.type() == ObjectType::dnode || pointer.type() == ObjectType::objset;
+}
+
+void TrialBlocks::add(const BlockPointer& pointer) {
+    if (is_full() || !can_try(pointer) || pointer.psize() > largest_trial_block) return;
+    if (known_.insert(pointer).second) pointers_.push_back(pointer);
+}
+
+void TrialBlocks::add_children(const BlockPointer& pointer, Bytes stored) {
+    if (is_full() || !holds_pointers(pointer) || pointer.lsize() > largest_trial_block) return;
+    const Scratch plain(pointer.lsize());
+    const size_t size = decompress(pointer.compression(), stored, plain.bytes());
+    // A few from each block, so that one large file does not fill the set.
+    unsigned data_blocks = 0;
+    harvest_pointers({plain.bytes().first(size), pointer.endian()}, [&](const BlockPointer& child) {
+        if (holds_pointers(child) || ++data_blocks <= 64) add(child);
+    });
+}
+
+std::vector<Allocation> copies_on(const BlockPointer& pointer, uint64_t vdev) {
+    std::vector<Allocation> copies;
+    for (unsigned slot = 0; slot < pointer.dva_slots(); ++slot) {
+        const Dva dva = pointer.dva(slot);
+        if (dva.vdev != vdev || dva.asize == 0 || dva.gang) continue;
+        copies.push_back({dva.offset, pointer.psize(), pointer.physical_birth()});
+    }
+    return copies;
 }
 
 std::vector<Member> on_trial(std::vector<Member> members) {

@@ -1,10 +1,15 @@
 #pragma once
 
+#include <unordered_set>
+
 #include "pool/vdev_tree.hpp"
 
 namespace ondisk::zfs {
 
 // Tests of a guess at where disks belong, against the checksums of blocks.
+
+// A pointer to a higher top-level vdev than this is taken for noise.
+inline constexpr uint64_t most_likely_vdevs = 1024;
 
 struct TrialScore {
     unsigned right = 0;
@@ -15,6 +20,33 @@ struct TrialScore {
 // Whether the pointer has a checksum that can be tested with no key or salt.
 bool can_try(const BlockPointer& pointer);
 bool matches_checksum(const BlockPointer& pointer, Bytes stored);
+
+// Finds, in any metadata, the pointers that can be tried. All lie at multiples of 64 bytes.
+void harvest_pointers(const Decoder& metadata, Callback<void(const BlockPointer&)> found);
+
+// A bounded set of small blocks to try, which grows as the metadata among them is read.
+class TrialBlocks {
+  public:
+    explicit TrialBlocks(size_t limit) : limit_(limit) {}
+
+    void add(const BlockPointer& pointer);
+    // `stored` is the verified block; if it is metadata, its pointers are added.
+    void add_children(const BlockPointer& pointer, Bytes stored);
+
+    size_t size() const { return pointers_.size(); }
+    bool is_full() const { return size() >= limit_; }
+    BlockPointer operator[](size_t index) const { return pointers_[index]; }
+
+  private:
+    size_t limit_;
+    std::vector<BlockPointer> pointers_;
+    std::unordered_set<BlockPointer, BlockPointerHash> known_;
+};
+
+bool holds_pointers(const BlockPointer& pointer);
+
+// Where the plain copies of a block lie on one top-level vdev.
+std::vector<Allocation> copies_on(const BlockPointer& pointer, uint64_t vdev);
 
 // Copies of members whose errors count against no real disk.
 std::vector<Member> on_trial(std::vector<Member> members);

@@ -4,9 +4,7 @@
 
 #include "base/error.hpp"
 #include "base/text.hpp"
-#include "pool/vdev_mirror.hpp"
-#include "pool/vdev_node.hpp"
-#include "pool/vdev_striped.hpp"
+#include "pool/vdev_build.hpp"
 
 namespace ondisk::zfs {
 namespace {
@@ -41,78 +39,6 @@ uint64_t latest_reflow_info(const Uberblock& uberblock, const std::vector<Member
         if (member.uberblock && member.uberblock->is_better_than(*latest)) latest = &*member.uberblock;
     }
     return latest->raidz_reflow_info;
-}
-
-// Mirrors, replacements and spares nest freely, and all come down to leaves that hold the same bytes.
-void collect_sides(const VdevNode& node, StripeChild& into) {
-    if (node.is_striped()) fail("a {} vdev inside another vdev is not supported", node.type);
-    for (const Seat& seat : node.seats) {
-        const uint64_t until = node.is_resilvering() ? 0
-                               : seat.is_behind      ? seat.last_txg.value_or(0)
-                                                     : UINT64_MAX;
-        into.leaves.push_back({seat.device, seat.health, until});
-    }
-    if (node.type == "dspare") {
-        // Named draid<parity>-<top-level vdev>-<spare>.
-        const std::string name = node.config->text("path").value_or("");
-        const std::optional<uint64_t> spare = parse_number(name.substr(name.rfind('-') + 1));
-        if (spare) into.distributed_spares.push_back(*spare);
-    }
-    for (const VdevNode& child : node.children) collect_sides(child, into);
-    for (const Seat& seat : node.former_seats) {
-        into.leaves.push_back(
-            {seat.device, seat.health, seat.is_behind ? seat.last_txg.value_or(0) : UINT64_MAX});
-    }
-}
-
-unsigned ashift_of(const VdevNode& top) {
-    const uint64_t ashift = top.config->number("ashift").value_or(9);
-    if (ashift < 9 || ashift > 17) fail("ashift {} is impossible", ashift);
-    return static_cast<unsigned>(ashift);
-}
-
-// Bounded, so that no sum of an offset and a size overflows.
-uint64_t asize_of(const VdevNode& top) {
-    return std::min(top.config->number("asize").value_or(0), uint64_t{1} << 62);
-}
-
-std::vector<StripeLayoutPtr> layouts_of(const VdevNode& top, uint64_t reflow_info) {
-    const Nvlist& config = *top.config;
-    const uint64_t width = top.children.size();
-    const uint64_t parity = config.number("nparity").value_or(1);
-    if (top.type == "raidz") {
-        const std::span<const uint64_t> txgs = config.numbers("raidz_expand_txgs");
-        return raidz_layouts({ashift_of(top),
-                              width,
-                              parity,
-                              {txgs.begin(), txgs.end()},
-                              config.has("raidz_expanding"),
-                              reflow_info});
-    }
-    if (config.number("draid_nchildren").value_or(width) != width) {
-        fail("dRAID failure domains (the draid_failure_domains feature) are not supported");
-    }
-    const auto field = [&](std::string_view key) { return config.number(key).value_or(0); };
-    return {draid_layout({ashift_of(top), width, parity, field("draid_ndata"), field("draid_nspares"),
-                          field("draid_ngroups")})};
-}
-
-// Null if none of its disks is at hand.
-std::unique_ptr<Vdev> build_top_vdev(const VdevNode& top, uint64_t reflow_info) {
-    if (!top.is_striped()) {
-        StripeChild sides;
-        collect_sides(top, sides);
-        if (sides.leaves.empty()) return nullptr;
-        const uint64_t width = top.type == "mirror" ? top.children.size() : 1;
-        return make_mirror_vdev(std::move(sides.leaves), width, ashift_of(top), asize_of(top));
-    }
-    std::vector<StripeChild> children(top.children.size());
-    for (const VdevNode& child : top.children) collect_sides(child, children[child.id]);
-    if (std::all_of(children.begin(), children.end(),
-                    [](const auto& child) { return child.leaves.empty(); })) {
-        return nullptr;
-    }
-    return make_striped_vdev(layouts_of(top, reflow_info), std::move(children), asize_of(top));
 }
 
 }  // namespace

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "device/device.hpp"
+
+namespace ondisk::zfs {
+
+// Whether the two are, or are parts of, one disk, and overlap on it.
+bool share_sectors(const Device& one, const Device& other);
+
+// Where a device starts on the disk that the user named.
+uint64_t start_on_disk(const Device& device);
+
+// The device from `start` on, named for that.
+DevicePtr device_from(const DevicePtr& device, uint64_t start);
+
+}  // namespace ondisk::zfs
