@@ -1,5 +1,5 @@
 #include "recover/commands.hpp"
-#include "recover/mount/background.hpp"
+#include "recover/fuse/background.hpp"
 
 int main(int argc, char** argv) {
     zrecover::fork_if_mounting(argc, argv);

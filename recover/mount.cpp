@@ -3,9 +3,9 @@
 #include <climits>
 
 #include "base/error.hpp"
-#include "recover/mount/background.hpp"
-#include "recover/mount/fuse_server.hpp"
-#include "recover/mount/layout.hpp"
+#include "recover/fuse/background.hpp"
+#include "recover/fuse/layout.hpp"
+#include "recover/fuse/server.hpp"
 #include "recover/options.hpp"
 #include "recover/output/posix.hpp"
 

@@ -1,4 +1,4 @@
-#include "recover/mount/background.hpp"
+#include "recover/fuse/background.hpp"
 
 #include <fcntl.h>
 #include <sys/wait.h>

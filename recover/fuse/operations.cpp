@@ -1,4 +1,4 @@
-#include "recover/mount/operations.hpp"
+#include "recover/fuse/operations.hpp"
 
 #include <sys/sysmacros.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-#include "recover/mount/view.hpp"
+#include "recover/fuse/view.hpp"
 
 #include "base/error.hpp"
 #include "recover/engine/listing.hpp"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "recover/mount/view.hpp"
+#include "recover/fuse/view.hpp"
 
 namespace zrecover {
 

@@ -1,4 +1,4 @@
-#include "recover/mount/fuse_server.hpp"
+#include "recover/fuse/server.hpp"
 
 #include <unistd.h>
 
@@ -7,7 +7,7 @@
 
 #include "base/cancel.hpp"
 #include "base/error.hpp"
-#include "recover/mount/operations.hpp"
+#include "recover/fuse/operations.hpp"
 #include "recover/output/posix.hpp"
 
 namespace zrecover {

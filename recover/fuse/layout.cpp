@@ -1,4 +1,4 @@
-#include "recover/mount/layout.hpp"
+#include "recover/fuse/layout.hpp"
 
 #include "base/error.hpp"
 #include "recover/engine/deleted_walk.hpp"

@@ -3,7 +3,7 @@
 #define FUSE_USE_VERSION 34
 #include <fuse_lowlevel.h>
 
-#include "recover/mount/fuse_server.hpp"
+#include "recover/fuse/server.hpp"
 
 namespace zrecover {
 
