@@ -37,6 +37,7 @@ class Dnode {
 
     Decoder decoder() const { return {bytes_, block_->endian}; }
     Value describe() const;
+    bool operator==(const Dnode& other) const { return as_text(bytes_) == as_text(other.bytes_); }
 
   private:
     BlockPtr block_;

@@ -88,9 +88,18 @@ BlockPointer Object::pointer_at(uint64_t id, unsigned level) const {
     BlockPointer pointer = dnode_.pointer(static_cast<unsigned>(id / ids_below(at)));
     for (; at > level && !pointer.is_hole(); --at) {
         const uint64_t index = id % ids_below(at) / ids_below(at - 1);
-        pointer = BlockPointer::decode(load_indirect(pointer, at)->decoder(), index * BlockPointer::encoded_size);
+        pointer =
+            BlockPointer::decode(load_indirect(pointer, at)->decoder(), index * BlockPointer::encoded_size);
     }
     return pointer;
+}
+
+bool Object::holds(const BlockPointer& pointer, unsigned level, uint64_t id) const {
+    try {
+        return pointer_at(id, level) == pointer;
+    } catch (const Error&) {
+        return false;
+    }
 }
 
 BlockPtr Object::load(const BlockPointer& pointer) const {

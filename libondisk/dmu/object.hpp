@@ -46,6 +46,8 @@ class Object {
     // The pointer at that level which covers the id. Throws Error if an indirect block on the way is
     // lost; a hole if there is none.
     BlockPointer pointer_at(uint64_t id, unsigned level = 0) const;
+    // Whether it is known to have this very pointer there, and so all that hangs below it.
+    bool holds(const BlockPointer& pointer, unsigned level, uint64_t id) const;
 
     // A block of metadata, through the cache; null for a hole. Throws Error if it is lost.
     BlockPtr block(uint64_t id) const;

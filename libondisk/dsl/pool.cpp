@@ -5,6 +5,15 @@
 
 namespace ondisk::zfs {
 
+namespace {
+
+// A pool that these disks held before has other guids, but was found through the later pool's layout.
+bool needs_own_tree(const Nvlist& config, const Pool& later) {
+    return config.number("pool_guid") == later.guid() && !same_layout(config, later.config());
+}
+
+}  // namespace
+
 Pool::Pool(std::shared_ptr<const PoolSource> source, const Uberblock& uberblock, Mos mos, Nvlist config,
            std::string config_problem)
     : source_(std::move(source)),
@@ -14,14 +23,15 @@ Pool::Pool(std::shared_ptr<const PoolSource> source, const Uberblock& uberblock,
       config_problem_(std::move(config_problem)),
       guid_(config_.number("pool_guid").value_or(source_->found.guid)) {
     // One name for every transaction of a pool, though an import may have changed it.
-    name_ = guid_ == source_->found.guid && !source_->found.name.empty() ? source_->found.name
-                                                                        : config_.text("name").value_or("pool");
+    name_ = guid_ == source_->found.guid && !source_->found.name.empty()
+                ? source_->found.name
+                : config_.text("name").value_or("pool");
 }
 
 PoolPtr Pool::open(std::shared_ptr<const PoolSource> source, const Uberblock& uberblock, const Pool* later) {
     const FoundPool& found = source->found;
-    BlockReader::Setup setup{.cache = source->cache, .notices = source->notices,
-                             .keep_bad_blocks = source->keep_bad_blocks};
+    BlockReader::Setup setup{
+        .cache = source->cache, .notices = source->notices, .keep_bad_blocks = source->keep_bad_blocks};
     if (later != nullptr) {
         const BlockReader::Setup& newer = later->reader()->setup();
         setup.tree = newer.later_tree ? newer.later_tree : newer.tree;
@@ -35,8 +45,7 @@ PoolPtr Pool::open(std::shared_ptr<const PoolSource> source, const Uberblock& ub
     std::string config_problem;
     try {
         config = completed_config(first_look);
-        if (later == nullptr || !same_layout(config, later->config()) ||
-            uberblock.raidz_reflow_info != later->uberblock().raidz_reflow_info) {
+        if (later == nullptr || needs_own_tree(config, *later)) {
             auto own_tree = build_tree(config, found.members, uberblock, setup);
             setup.later_tree = later != nullptr ? setup.tree : nullptr;
             setup.tree = std::move(own_tree);
@@ -55,7 +64,8 @@ PoolPtr Pool::open(std::shared_ptr<const PoolSource> source, const Uberblock& ub
         if (later != nullptr) setup.salt = later->reader()->setup().salt;
     }
     Mos mos(std::make_shared<BlockReader>(std::move(setup)), uberblock.root);
-    return PoolPtr(new Pool(std::move(source), uberblock, std::move(mos), std::move(config), std::move(config_problem)));
+    return PoolPtr(
+        new Pool(std::move(source), uberblock, std::move(mos), std::move(config), std::move(config_problem)));
 }
 
 void Pool::each_older(Callback<bool(const PoolPtr&)> visit) const {
