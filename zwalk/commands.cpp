@@ -11,6 +11,7 @@ ondisk::frontend::Program program() {
                 ls_command(),
                 stat_command(),
                 cat_command(),
+                capacity_command(),
             }};
 }
 

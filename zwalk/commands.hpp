@@ -22,5 +22,6 @@ Command datasets_command();
 Command ls_command();
 Command stat_command();
 Command cat_command();
+Command capacity_command();
 
 }  // namespace zwalk

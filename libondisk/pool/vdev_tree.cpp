@@ -26,7 +26,10 @@ Nvlist with_latest_expansions(Nvlist root, const std::vector<Member>& members) {
         for (const Member& member : members) {
             const Nvlist* labelled = member.label ? member.label->child("vdev_tree") : nullptr;
             if (labelled == nullptr || labelled->number("guid") != top.number("guid")) continue;
-            if (expansion_stage(*labelled) > expansion_stage(top)) top = *labelled;
+            if (expansion_stage(*labelled) <= expansion_stage(top)) continue;
+            const std::optional<std::string> bias = top.text("alloc_bias");
+            top = *labelled;
+            if (bias) top.set("alloc_bias", *bias);
         }
     }
     root.set("children", std::move(tops));

@@ -3,6 +3,7 @@
 #include "base/error.hpp"
 #include "dsl/features.hpp"
 #include "dsl/open_pool.hpp"
+#include "zfs/adopt.hpp"
 #include "zfs/condition.hpp"
 #include "zfs/zfs_store.hpp"
 
@@ -33,11 +34,13 @@ PoolPtr open_asked_for(const std::shared_ptr<const PoolSource>& source, const Op
     PoolPtr newest = open_newest(source);
     if (!options.checkpoint) return newest;
     const auto checkpoint = checkpoint_of(*newest);
-    if (!checkpoint) fail("pool {} has no checkpoint; zwalk uberblocks lists transactions for --txg", newest->name());
+    if (!checkpoint)
+        fail("pool {} has no checkpoint; zwalk uberblocks lists transactions for --txg", newest->name());
     return Pool::open(source, *checkpoint, newest.get());
 }
 
-StorePtr open_found(FoundPool found, const OpenOptions& options) {
+StorePtr open_found(FoundPool found, const std::vector<Member>& unlabelled, const OpenOptions& options) {
+    adopt_unlabelled(found, unlabelled, options);
     const PoolPtr pool = open_asked_for(source_for(std::move(found), options), options);
     warn_of_unknown_formats(*pool);
     warn_of_missing_devices(*pool);
@@ -57,8 +60,11 @@ std::vector<StoreCandidate> probe(const std::vector<DevicePtr>& devices, const O
     const Discovery discovery = discover(devices, *options.notices);
     std::vector<StoreCandidate> candidates;
     for (const FoundPool& found : discovery.pools) {
-        candidates.push_back({"zfs", found.name, std::to_string(found.guid), found.note(), names_of(found.members),
-                              [found](const OpenOptions& chosen) { return open_found(found, chosen); }});
+        candidates.push_back({"zfs", found.name, std::to_string(found.guid), found.note(),
+                              names_of(found.members),
+                              [found, unlabelled = discovery.unlabelled](const OpenOptions& chosen) {
+                                  return open_found(found, unlabelled, chosen);
+                              }});
     }
     return candidates;
 }
