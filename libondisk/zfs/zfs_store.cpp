@@ -3,6 +3,7 @@
 #include "base/error.hpp"
 #include "dsl/open_pool.hpp"
 #include "zfs/condition.hpp"
+#include "zil/replay.hpp"
 #include "zpl/open_dataset.hpp"
 
 namespace ondisk::zfs {
@@ -18,7 +19,9 @@ std::vector<DatasetInfo> ZfsStore::datasets(LossSink losses) const { return list
 
 DatasetPtr ZfsStore::open_dataset(const std::string& name) const {
     const OpenedDataset opened = zfs::open_dataset(pool_, name);
-    return opened.dataset;
+    // Whoever names a transaction wants it as it was committed.
+    const bool chosen = options_.txg || options_.checkpoint || pool_->txg() != newest_->txg();
+    return options_.apply_log && !chosen ? replay_log(opened) : opened.dataset;
 }
 
 void ZfsStore::find_deleted(const DeletedQuery& /*query*/, DeletedSink /*found*/) const {

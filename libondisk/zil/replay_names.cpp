@@ -29,11 +29,8 @@ Node node_created_by(const logged::Create& create, const RecordHeader& record) {
               .txg = record.txg};
     node.atime = node.mtime = node.ctime = node.crtime = create.crtime;
     if (node.type == NodeType::dir) node.size = node.links = empty_directory_size;
-    if (node.type == NodeType::char_device || node.type == NodeType::block_device) {
-        const unsigned minor_bits = create.rdev >> 32 != 0 ? 32 : 20;
-        node.device_major = static_cast<uint32_t>(create.rdev >> minor_bits);
-        node.device_minor = static_cast<uint32_t>(bits(create.rdev, 0, minor_bits));
-    }
+    if (node.type == NodeType::char_device || node.type == NodeType::block_device)
+        set_device(node, create.rdev);
     return node;
 }
 

@@ -8,6 +8,8 @@ namespace {
 
 constexpr uint64_t longest_link_target = 64 * KiB;
 
+}  // namespace
+
 // Solaris and FreeBSD store 32 bits of each number; Linux stores its kernel's own 12 and 20.
 void set_device(Node& node, uint64_t rdev) {
     const unsigned minor_bits = rdev >> 32 != 0 ? 32 : 20;
@@ -15,14 +17,14 @@ void set_device(Node& node, uint64_t rdev) {
     node.device_minor = static_cast<uint32_t>(bits(rdev, 0, minor_bits));
 }
 
-}  // namespace
-
 bool Znode::is_znode(const Dnode& dnode) {
-    return (dnode.type() == ObjectType::plain_file_contents || dnode.type() == ObjectType::directory_contents) &&
+    return (dnode.type() == ObjectType::plain_file_contents ||
+            dnode.type() == ObjectType::directory_contents) &&
            (dnode.bonus_type() == ObjectType::sa || dnode.bonus_type() == ObjectType::znode);
 }
 
-Znode::Znode(Object object, const AttributeLayouts& layouts) : object_(std::move(object)), layouts_(&layouts) {
+Znode::Znode(Object object, const AttributeLayouts& layouts)
+    : object_(std::move(object)), layouts_(&layouts) {
     const Dnode& dnode = object_.dnode();
     if (!is_znode(dnode)) fail("it is a {} object, not a file", object_type_name(dnode.type()));
     in_bonus_ = dnode.bonus_type() == ObjectType::znode ? AttributeSet::from_znode(dnode.bonus())
@@ -31,7 +33,8 @@ Znode::Znode(Object object, const AttributeLayouts& layouts) : object_(std::move
 }
 
 bool Znode::layout_known() const {
-    return object_.dnode().bonus_type() == ObjectType::znode || layouts_->knows(object_.dnode().bonus().data());
+    return object_.dnode().bonus_type() == ObjectType::znode ||
+           layouts_->knows(object_.dnode().bonus().data());
 }
 
 std::optional<Decoder> Znode::attribute(Attribute attribute) const {
@@ -58,7 +61,8 @@ uint64_t Znode::number(Attribute attribute) const {
 Timestamp Znode::time(Attribute attribute) const {
     const auto value = this->attribute(attribute);
     if (!value) return {};
-    return {static_cast<int64_t>(value->u64(0)), static_cast<uint32_t>(std::min<uint64_t>(value->u64(8), 999'999'999))};
+    return {static_cast<int64_t>(value->u64(0)),
+            static_cast<uint32_t>(std::min<uint64_t>(value->u64(8), 999'999'999))};
 }
 
 Node Znode::node(NodeId id) const {

@@ -37,4 +37,7 @@ class Znode {
     mutable AttributeSet in_spill_;
 };
 
+// Splits a stored device number into the node's major and minor.
+void set_device(Node& node, uint64_t rdev);
+
 }  // namespace ondisk::zfs
