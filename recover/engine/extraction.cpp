@@ -28,8 +28,7 @@ Descriptor open_if_stream(const std::string& path) {
 }
 
 std::string identity_of_run(const StoreSummary& store, const OutputOptions& options) {
-    return fmt::format("{} ({}) at txg {}{}{}", store.name, store.id, store.txg, options.reading_mode,
-                       options.hash ? " --hash" : "");
+    return fmt::format("{} ({}) at txg {}{}", store.name, store.id, store.txg, options.reading_mode);
 }
 
 std::unique_ptr<Writer> make_writer(Ledger& ledger, const Plan& plan, const StoreSummary& store) {

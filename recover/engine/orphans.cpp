@@ -7,14 +7,14 @@
 
 namespace zrecover {
 
-Orphans::Orphans(TreeWalk& walk, bool everywhere, LossSink losses) : walk_(walk) {
+Orphans::Orphans(TreeWalk& walk, const Plan& plan, LossSink losses) : walk_(walk), parts_(plan.orphans) {
+    for (const auto& [id, chosen] : parts_) note(walk.load(id, NodeType::file, "").row.node);
     if (walk.damaged().empty()) return;
     const auto consider = [&](const Node& node) {
         throw_if_cancelled();
-        if (walk.has_seen(node.id) || !(everywhere || was_below_damage(node))) return;
-        empty_ = false;
-        found_.insert(Packer().number(node.parent).number(node.id).bytes(),
-                      Packer().number(static_cast<uint64_t>(node.type)).bytes());
+        if (walk.has_seen(node.id) || !(plan.paths.whole || was_below_damage(node))) return;
+        note(node);
+        parts_.erase(node.id);
         if (node.type != NodeType::dir) return;
         list_by_object(
             walk.dataset(), node.id, [&](const Entry& entry) { named_.insert(entry.node); },
@@ -25,6 +25,12 @@ Orphans::Orphans(TreeWalk& walk, bool everywhere, LossSink losses) : walk_(walk)
     } catch (const Error& error) {
         losses(error.what());
     }
+}
+
+void Orphans::note(const Node& node) {
+    empty_ = false;
+    found_.insert(Packer().number(node.parent).number(node.id).bytes(),
+                  Packer().number(static_cast<uint64_t>(node.type)).bytes());
 }
 
 bool Orphans::was_below_damage(const Node& node) const {
@@ -71,7 +77,8 @@ void Orphans::write_some(Writer& writer, Names& names, Callback<bool(NodeId, Nod
         item.set_name(parent == 0 ? names.claim(name) : SafeName{name});
         const auto home = walk_.path_of_damaged(parent);
         item.row.note = home ? "its name is lost; it was in " + *home : "its name is lost";
-        walk_.add_orphan(std::move(item));
+        const auto part = parts_.find(id);
+        walk_.add_orphan(std::move(item), part != parts_.end() ? part->second : Chosen{.whole = true});
     });
     if (group_id != 0) writer.leave(group);
 }

@@ -7,18 +7,22 @@ namespace zrecover {
 // What a finished walk did not reach because directories were damaged.
 class Orphans {
   public:
-    // With `everywhere` false, only what was below the damaged directories that the walk met.
-    Orphans(TreeWalk& walk, bool everywhere, LossSink losses);
+    // If the plan has chosen paths: only those that it names, and those that were below the damaged
+    // directories that the walk met.
+    Orphans(TreeWalk& walk, const Plan& plan, LossSink losses);
 
     bool empty() const { return empty_; }
     // As <parent>/<object> in the writer's current directory, which is lost+found.
     void write(Writer& writer, Names& names);
 
   private:
+    void note(const Node& node);
     bool was_below_damage(const Node& node) const;
     void write_some(Writer& writer, Names& names, Callback<bool(NodeId, NodeType)> wanted);
 
     TreeWalk& walk_;
+    // Where only a part of an orphan is wanted.
+    std::map<NodeId, Chosen> parts_;
     bool empty_ = true;
     // Parent and object, to type.
     SpillMap found_;

@@ -1,6 +1,7 @@
 #include "recover/engine/plan.hpp"
 
 #include "base/error.hpp"
+#include "base/text.hpp"
 
 namespace zrecover {
 namespace {
@@ -17,26 +18,49 @@ std::vector<std::string> path_components(std::string_view path) {
     return names;
 }
 
-// False if the path does not exist. Damage on the way is noted in `root`, to become a row.
-bool choose_path(const Dataset& dataset, const std::string& path, Chosen& root) {
-    if (dataset.info().is_volume) return false;
-    Chosen* at = &root;
-    at->id = dataset.root();
-    for (const std::string& name : path_components(path)) {
-        Chosen& next = at->inside[name];
+// False if the path does not exist. Damage on the way is noted in the tree, to become a row.
+bool choose_below(const Dataset& dataset, std::span<const std::string> names, Chosen& top) {
+    Chosen* at = &top;
+    for (const std::string& name : names) {
         try {
             if (dataset.node(at->id).type != NodeType::dir) return false;
             const auto found = dataset.lookup(at->id, name);
             if (!found) return false;
-            next.id = *found;
+            at = &at->inside[name];
+            at->id = *found;
         } catch (const Error& error) {
-            next.problem = error.what();
+            at->inside[name].problem = error.what();
             return true;
         }
-        at = &next;
     }
     at->whole = true;
     return true;
+}
+
+bool records_parent(const Dataset& dataset, NodeId id, NodeId parent) {
+    try {
+        return dataset.node(id).parent == parent;
+    } catch (const Error&) {
+        return false;
+    }
+}
+
+// A path that a report gave for something with no name: lost+found/<parent>/<object>/...
+bool choose_orphan(const Dataset& dataset, std::span<const std::string> names, Plan& plan) {
+    if (names.size() < 3 || names[0] != lost_and_found) return false;
+    const auto parent = parse_number(names[1]);
+    const auto id = parse_number(names[2]);
+    if (!parent || !id || !records_parent(dataset, *id, *parent)) return false;
+    Chosen& orphan = plan.orphans[*id];
+    orphan.id = *id;
+    return choose_below(dataset, names.subspan(3), orphan);
+}
+
+bool choose_path(const Dataset& dataset, const std::string& path, Plan& plan) {
+    if (dataset.info().is_volume) return false;
+    const std::vector<std::string> names = path_components(path);
+    plan.paths.id = dataset.root();
+    return choose_orphan(dataset, names, plan) || choose_below(dataset, names, plan.paths);
 }
 
 uint64_t expected_bytes(const DatasetInfo& info) {
@@ -54,7 +78,7 @@ void apply_choice(Plan& plan, const Choice& choice, const DatasetInfo& info, con
     if (choice.paths.empty()) plan.paths.whole = true;
     for (const std::string& path : choice.paths) {
         if (info.is_volume) fail("{} is a volume and has no paths", plan.dataset);
-        if (!choose_path(*opened, path, plan.paths))
+        if (!choose_path(*opened, path, plan))
             fail("{} has no {}; if it was deleted, try zrecover undelete", plan.dataset, path);
     }
     if (plan.paths.whole) plan.bytes = expected_bytes(info);
@@ -129,7 +153,7 @@ Plan in_directory(Plan plan) {
 }
 
 bool may_have_path(const Dataset& dataset, const std::string& path) {
-    Chosen trial;
+    Plan trial;
     return choose_path(dataset, path, trial);
 }
 

@@ -6,6 +6,8 @@
 
 namespace zrecover {
 
+inline constexpr std::string_view lost_and_found = "lost+found";
+
 // The chosen paths at and below one node.
 struct Chosen {
     bool whole = false;
@@ -25,6 +27,8 @@ struct Plan {
     // Null until it is walked, so that ten thousand datasets are not open at once.
     DatasetPtr opened;
     Chosen paths;
+    // Chosen by number, through their paths in lost+found.
+    std::map<NodeId, Chosen> orphans;
     // About how much there is to read; 0 if unknown.
     uint64_t bytes = 0;
     std::multimap<std::string, Plan> children;

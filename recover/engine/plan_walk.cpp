@@ -104,7 +104,7 @@ class Landing {
             enter();
             fill_held_back(directory, names);
         }
-        Orphans orphans(walk, plan_.paths.whole, [&](const std::string& reason) {
+        Orphans orphans(walk, plan_, [&](const std::string& reason) {
             notices_.warn(fmt::format("{}: looking for files with no name: {}", plan_.dataset, reason));
         });
         if (!own && orphans.empty()) return;

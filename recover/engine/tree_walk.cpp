@@ -137,13 +137,13 @@ void TreeWalk::fill(Item& directory, const Chosen& chosen, Names& names, HeldBac
     waiting_count_ = 0;
 }
 
-void TreeWalk::add_orphan(Item item) {
+void TreeWalk::add_orphan(Item item, const Chosen& chosen) {
     in_orphans_ = item.orphan = true;
     seen_.insert(item.row.node.id);
     if (!item.source || item.row.node.type != NodeType::dir) return writer_.add(std::move(item));
     Names names;
     writer_.enter(item);
-    fill(item, {.whole = true}, names);
+    fill(item, chosen, names);
     writer_.leave(std::move(item));
 }
 

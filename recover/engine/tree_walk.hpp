@@ -6,8 +6,6 @@
 
 namespace zrecover {
 
-inline constexpr std::string_view lost_and_found = "lost+found";
-
 // Hands the files of one dataset to a writer. It does not recurse, so any depth will do, and it enters
 // no directory twice, so cycles end.
 class TreeWalk {
@@ -22,8 +20,8 @@ class TreeWalk {
 
     // Hands over what `directory` holds. The writer is in it already, and stays in it.
     void fill(Item& directory, const Chosen& chosen, Names& names, HeldBack* held_back = nullptr);
-    // Hands over something that no directory names, and all below it.
-    void add_orphan(Item item);
+    // Hands over something that no directory names, and what is chosen below it.
+    void add_orphan(Item item, const Chosen& chosen);
 
     const Dataset& dataset() const { return *dataset_; }
     bool has_seen(NodeId id) const { return seen_.contains(id); }

@@ -121,7 +121,9 @@ bool FileCopy::take_record(const std::string& record) {
     row.unpack_outcome(in);
     const uint64_t size = content_->size();
     const auto there = folder_->occupant(item_.name);
+    if (!options_.hash) row.sha256.clear();
     if (finished) {
+        if (options_.hash && row.sha256.empty()) return false;
         if (!there || !S_ISREG(there->st_mode) || static_cast<uint64_t>(there->st_size) != size ||
             mtime_of(*there) != mtime)
             return false;

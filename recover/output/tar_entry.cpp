@@ -8,6 +8,7 @@
 #include "base/cancel.hpp"
 #include "base/decoder.hpp"
 #include "base/error.hpp"
+#include "base/text.hpp"
 #include "recover/engine/reading.hpp"
 #include "recover/output/attributes.hpp"
 #include "recover/output/special_file.hpp"
@@ -58,8 +59,8 @@ void add_tar_xattrs(archive_entry* entry, Item& item) {
 // libarchive prints the seconds, a point and the nanoseconds; pax reads that as one signed number.
 std::pair<time_t, long> as_pax_time(Timestamp time) {
     const long nanoseconds = std::min<uint32_t>(time.nanoseconds, 999999999);
-    if (time.seconds >= -1 || nanoseconds == 0) return {time.seconds, time.seconds == -1 ? 0 : nanoseconds};
-    return {time.seconds + 1, 1000000000 - nanoseconds};
+    if (time.seconds >= 0 || nanoseconds == 0) return {time.seconds, nanoseconds};
+    return {std::min<int64_t>(time.seconds + 1, -1), 1000000000 - nanoseconds};
 }
 
 void add_tar_attributes(archive_entry* entry, Item& item) {
@@ -123,6 +124,19 @@ TarEntry make_tar_entry(Item& item, const RangeSet& data) {
         entry.reset();
     }
     return entry;
+}
+
+void mend_pax_times(const Node& node, std::string& header) {
+    for (size_t at = 0, length = 0; at < header.size(); at += length) {
+        const size_t space = header.find(' ', at);
+        length = parse_number(std::string_view(header).substr(at, space - at)).value_or(0);
+        if (length == 0 || space == std::string::npos) return;
+        for (const auto& [start, time] : {std::pair{" mtime=-1.", node.mtime}, {" atime=-1.", node.atime}}) {
+            const size_t count = std::strlen(start);
+            if (time.seconds == -1 && header.compare(space, count, start) == 0)
+                header[space + count - 2] = '0';
+        }
+    }
 }
 
 RangeSet map_data(const Content& content) {

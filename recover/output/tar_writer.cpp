@@ -57,7 +57,9 @@ class TarSink final : public StreamSink {
         const Utf8Locale locale;
         const TarEntry entry = make_tar_entry(item, data_);
         if (!entry) return false;
+        heading_ = item.row.node;
         const int result = archive_write_header(archive_.get(), entry.get());
+        heading_.reset();
         if (result == ARCHIVE_FAILED && !failure_) {
             item.row.error = problem();
             return false;
@@ -107,7 +109,14 @@ class TarSink final : public StreamSink {
     static la_ssize_t put(archive* /*from*/, void* self, const void* data, size_t length) {
         auto& sink = *static_cast<TarSink*>(self);
         try {
-            sink.out_.write(Bytes(static_cast<const uint8_t*>(data), length));
+            const std::string_view bytes(static_cast<const char*>(data), length);
+            if (sink.heading_) {
+                std::string header(bytes);
+                mend_pax_times(*sink.heading_, header);
+                sink.out_.write(header);
+            } else {
+                sink.out_.write(bytes);
+            }
             sink.length_ += length;
             return static_cast<la_ssize_t>(length);
         } catch (...) {
@@ -150,6 +159,8 @@ class TarSink final : public StreamSink {
     frontend::Output out_;
     std::exception_ptr failure_;
     uint64_t length_ = 0;
+    // Whose header is being written.
+    std::optional<Node> heading_;
     RangeSet data_;
     uint64_t position_ = 0;
     std::unique_ptr<archive, int (*)(archive*)> archive_;
