@@ -3,9 +3,7 @@
 #include "base/error.hpp"
 #include "frontend/tree_walk.hpp"
 #include "pool/label.hpp"
-#if __has_include("store/content_device.hpp")
 #include "store/content_device.hpp"
-#endif
 
 namespace ondisk::frontend {
 
@@ -22,12 +20,8 @@ void NestedDevices::add_from(const Store& store) {
 void NestedDevices::add_dataset(const Dataset& dataset) {
     const DatasetInfo& info = dataset.info();
     auto& devices = info.type == DatasetType::snapshot ? snapshots_ : live_;
-    const auto add = [&]([[maybe_unused]] NodeId id, [[maybe_unused]] const std::string& name) {
-#if __has_include("store/content_device.hpp")
+    const auto add = [&](NodeId id, const std::string& name) {
         devices.push_back(std::make_shared<ContentDevice>(dataset.content(id), name));
-#else
-        (void)devices;
-#endif
     };
     if (info.is_volume) return add(dataset.root(), info.name);
     const auto add_file = [&](const WalkedEntry& walked) {

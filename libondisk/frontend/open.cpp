@@ -12,20 +12,8 @@ namespace ondisk::zfs {
 static std::vector<StoreCandidate> probe(const std::vector<DevicePtr>&, const OpenOptions&) { return {}; }
 }  // namespace ondisk::zfs
 #endif
-#if __has_include("lvol/probe.hpp")
 #include "lvol/probe.hpp"
-#else
-namespace ondisk::lvol {
-static std::vector<StoreCandidate> probe(const std::vector<DevicePtr>&, const OpenOptions&) { return {}; }
-}  // namespace ondisk::lvol
-#endif
-#if __has_include("zonefs/probe.hpp")
 #include "zonefs/probe.hpp"
-#else
-namespace ondisk::zonefs {
-static std::vector<StoreCandidate> probe(const std::vector<DevicePtr>&, const OpenOptions&) { return {}; }
-}  // namespace ondisk::zonefs
-#endif
 #include "frontend/nested.hpp"
 
 namespace ondisk::frontend {
