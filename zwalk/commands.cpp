@@ -7,10 +7,22 @@ ondisk::frontend::Program program() {
             "Look inside a ZFS pool, an SPDK lvol store or a zonefs device",
             {
                 info_command(),
+                labels_command(),
+                uberblocks_command(),
                 datasets_command(),
                 ls_command(),
                 stat_command(),
                 cat_command(),
+                object_command(),
+                zap_command(),
+                block_command(),
+                inspect_command(),
+                trace_command(),
+                history_command(),
+                log_command(),
+                diff_command(),
+                timeline_command(),
+                verify_command(),
                 capacity_command(),
             }};
 }

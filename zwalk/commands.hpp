@@ -22,6 +22,18 @@ Command datasets_command();
 Command ls_command();
 Command stat_command();
 Command cat_command();
+Command labels_command();
+Command uberblocks_command();
+Command object_command();
+Command zap_command();
+Command block_command();
+Command inspect_command();
+Command trace_command();
+Command history_command();
+Command diff_command();
+Command timeline_command();
+Command verify_command();
+Command log_command();
 Command capacity_command();
 
 }  // namespace zwalk

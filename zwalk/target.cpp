@@ -9,21 +9,6 @@ namespace zwalk {
 using namespace ondisk;
 namespace {
 
-std::string normalised_path(std::string_view path) {
-    std::string clean;
-    for (size_t start = 0; start < path.size();) {
-        const size_t end = std::min(path.find('/', start), path.size());
-        const std::string_view name = path.substr(start, end - start);
-        if (name == "..") {
-            clean.erase(std::min(clean.rfind('/'), clean.size()));
-        } else if (!name.empty() && name != ".") {
-            clean += fmt::format("/{}", name);
-        }
-        start = end + 1;
-    }
-    return clean.empty() ? "/" : clean;
-}
-
 // Undoes the \xNN with which names are printed.
 std::string unescaped_path(std::string_view path) {
     std::string bytes;
@@ -58,6 +43,21 @@ NodeId resolve_as_typed_or_printed(const Dataset& dataset, std::string& path) {
 }
 
 }  // namespace
+
+std::string normalised_path(std::string_view path) {
+    std::string clean;
+    for (size_t start = 0; start < path.size();) {
+        const size_t end = std::min(path.find('/', start), path.size());
+        const std::string_view name = path.substr(start, end - start);
+        if (name == "..") {
+            clean.erase(std::min(clean.rfind('/'), clean.size()));
+        } else if (!name.empty() && name != ".") {
+            clean += fmt::format("/{}", name);
+        }
+        start = end + 1;
+    }
+    return clean.empty() ? "/" : clean;
+}
 
 std::string Target::name() const {
     return dataset->info().is_volume ? dataset->info().name : dataset->info().name + ":" + path;
@@ -102,22 +102,6 @@ Target open_target(Context& context) {
         fail("{} has no {}; {}", target.dataset->info().name, target.path, hint);
     }
     return target;
-}
-
-Value describe_node(const Node& node) {
-    Value value = Value::record().add("type", node_type_name(node.type)).add("object", node.id);
-    value.add("size", Value::Size{node.size});
-    if (!node.has_attributes) return value;
-    value.add("mode", fmt::format("{:04o}", node.mode)).add("links", node.links);
-    value.add("uid", node.uid).add("gid", node.gid);
-    if (node.type == NodeType::char_device || node.type == NodeType::block_device)
-        value.add("device_major", node.device_major).add("device_minor", node.device_minor);
-    value.add("atime", node.atime)
-        .add("mtime", node.mtime)
-        .add("ctime", node.ctime)
-        .add("crtime", node.crtime);
-    value.add("generation", node.generation).add("parent", node.parent).add("txg", node.txg);
-    return value;
 }
 
 std::string mode_text(const Node& node) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "inspect/node_value.hpp"
 #include "zwalk/commands.hpp"
 
 namespace zwalk {
@@ -25,8 +26,8 @@ std::string chosen_dataset(Context& context);
 // The dataset's root if neither --path nor --object is given.
 Target open_target(Context& context);
 
-// The attributes, with the keys that ls and stat share.
-ondisk::Value describe_node(const ondisk::Node& node);
+// Absolute, with no "." or "..".
+std::string normalised_path(std::string_view path);
 // "drwxr-xr-x"
 std::string mode_text(const ondisk::Node& node);
 

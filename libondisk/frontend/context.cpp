@@ -122,13 +122,7 @@ const StorePtr& Context::store() {
 }
 
 DatasetPtr Context::open_dataset(const std::string& name) {
-    for (;;) {
-        try {
-            return store()->open_dataset(name);
-        } catch (const KeyNeeded& locked) {
-            if (!state_->store || !ask_for_key(locked.what())) throw;
-        }
-    }
+    return with_keys([&] { return store()->open_dataset(name); });
 }
 
 bool Context::ask_for_key(const std::string& reason) {

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "base/error.hpp"
 #include "frontend/command.hpp"
 #include "frontend/document.hpp"
 #include "frontend/output.hpp"
@@ -55,6 +56,18 @@ class Context {
     // Shows `reason` and asks for a passphrase, up to three times; true once one opens something.
     // False at once without a terminal.
     bool ask_for_key(const std::string& reason);
+    // Runs `work` on the open store, again after each KeyNeeded that a passphrase answers.
+    template <typename Work>
+    auto with_keys(const Work& work) {
+        store();
+        for (;;) {
+            try {
+                return work();
+            } catch (const KeyNeeded& locked) {
+                if (!ask_for_key(locked.what())) throw;
+            }
+        }
+    }
 
     // For `run`: throws OutputFailed if standard output is one of the sources.
     void check_output() const;

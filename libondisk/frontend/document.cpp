@@ -36,11 +36,15 @@ void Document::begin_list(std::string_view key) {
 }
 
 void Document::item(const Value& value) {
-    if (json_) {
-        out_.write((list_is_empty_ ? "\n" : ",\n") + to_json(value));
-    } else {
-        out_.write((list_is_empty_ ? "" : "\n") + to_text(value));
-    }
+    if (json_) return rendered_item(to_json(value));
+    out_.write((list_is_empty_ ? "" : "\n") + to_text(value));
+    list_is_empty_ = false;
+}
+
+void Document::rendered_item(std::string_view text) {
+    if (!json_) return out_.line(text);
+    out_.write(list_is_empty_ ? "\n" : ",\n");
+    out_.write(text);
     list_is_empty_ = false;
 }
 

@@ -20,6 +20,8 @@ class Document {
     void item(const Value& value);
     // The same, but text output shows `line`, which must be printable, in place of the value.
     void item(const Value& value, std::string_view line);
+    // An item that is already JSON, or already a line of text, as this document is.
+    void rendered_item(std::string_view text);
 
     // Closes whatever is open. `run` calls it, also after a failure.
     void finish();

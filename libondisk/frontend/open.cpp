@@ -2,19 +2,12 @@
 
 #include <algorithm>
 
-#include "base/cancel.hpp"
 #include "base/error.hpp"
 #include "base/text.hpp"
-#if __has_include("zfs/probe.hpp")
-#include "zfs/probe.hpp"
-#else
-namespace ondisk::zfs {
-static std::vector<StoreCandidate> probe(const std::vector<DevicePtr>&, const OpenOptions&) { return {}; }
-}  // namespace ondisk::zfs
-#endif
-#include "lvol/probe.hpp"
-#include "zonefs/probe.hpp"
 #include "frontend/nested.hpp"
+#include "lvol/probe.hpp"
+#include "zfs/probe.hpp"
+#include "zonefs/probe.hpp"
 
 namespace ondisk::frontend {
 namespace {
@@ -50,10 +43,8 @@ std::string choices_text(const std::vector<StoreCandidate>& candidates) {
 bool is_zfs(const StoreCandidate& candidate) { return candidate.format == "zfs"; }
 
 std::vector<StoreCandidate> named(std::vector<StoreCandidate> candidates, const std::string& wanted) {
-    const auto number = parse_number(wanted);
     std::erase_if(candidates, [&](const StoreCandidate& candidate) {
-        return !wanted.empty() && candidate.name != wanted && candidate.id != wanted &&
-               !(number && candidate.id == std::to_string(*number));
+        return !wanted.empty() && !is_named(candidate.name, candidate.id, wanted);
     });
     return candidates;
 }
@@ -90,6 +81,11 @@ void name_those_set_aside(const std::vector<StoreCandidate>& candidates, const S
 }
 
 }  // namespace
+
+bool is_named(const std::string& name, const std::string& id, const std::string& wanted) {
+    const auto number = parse_number(wanted);
+    return name == wanted || id == wanted || (number && id == std::to_string(*number));
+}
 
 std::string describe_candidate(const StoreCandidate& candidate) {
     return fmt::format("{} {} {} ({}{}{}) on {}", candidate.format, is_zfs(candidate) ? "pool" : "store",

@@ -14,6 +14,9 @@ std::vector<StoreCandidate> find_stores(const std::vector<DevicePtr>& devices, c
 StorePtr open_chosen(const std::vector<StoreCandidate>& candidates, const std::string& wanted,
                      const OpenOptions& options);
 
+// Whether `wanted` is that name or id; a GUID may be given in hexadecimal.
+bool is_named(const std::string& name, const std::string& id, const std::string& wanted);
+
 // "zfs pool tank (123, txg 41 of ...) on a.img, b.img"
 std::string describe_candidate(const StoreCandidate& candidate);
 

@@ -2,6 +2,7 @@
 
 #include "base/error.hpp"
 #include "dsl/open_pool.hpp"
+#include "inspect/view.hpp"
 #include "zfs/condition.hpp"
 #include "zil/replay.hpp"
 #include "zpl/open_dataset.hpp"
@@ -63,6 +64,8 @@ StorePtr ZfsStore::at_txg(uint64_t txg) const {
     return store;
 }
 
-Value ZfsStore::inspect(const std::string& /*address*/) const { return pool_->uberblock().describe(); }
+Value ZfsStore::inspect(const std::string& address) const { return inspect_page(pool_, address); }
+
+Buffer ZfsStore::raw_bytes(const std::string& address) const { return bytes_at(pool_, address); }
 
 }  // namespace ondisk::zfs

@@ -21,6 +21,7 @@ class ZfsStore final : public Store {
     std::vector<Transaction> transactions() const override;
     StorePtr at_txg(uint64_t txg) const override;
     Value inspect(const std::string& address) const override;
+    Buffer raw_bytes(const std::string& address) const override;
 
   private:
     uint64_t locked_datasets() const;

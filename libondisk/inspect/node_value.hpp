@@ -1,0 +1,11 @@
+#pragma once
+
+#include "base/value.hpp"
+#include "store/node.hpp"
+
+namespace ondisk {
+
+// A node's attributes, under the keys that every command uses.
+Value describe_node(const Node& node);
+
+}  // namespace ondisk

@@ -1,0 +1,43 @@
+#include "base/text.hpp"
+#include "frontend/text_view.hpp"
+#include "zwalk/views.hpp"
+
+namespace zwalk {
+using namespace ondisk;
+namespace {
+
+void print_raw_bytes(Context& context, const Buffer& bytes) {
+    if (context.json()) return context.document().field("hex", to_hex(bytes));
+    if (context.out().is_terminal()) return context.out().write(frontend::hex_dump(as_text(bytes)));
+    context.out().write(bytes);
+}
+
+ExitStatus run_inspect(Context& context) {
+    const std::string address = context.args().text("address").value_or("");
+    const Store& store = *context.store();
+    if (context.args().has("raw")) {
+        print_raw_bytes(context, store.raw_bytes(address));
+    } else if (holds_zfs(context) && parse_address_option(address).skip == 0) {
+        print_view(context, zfs::view_at(zfs_pool(context), address));
+    } else {
+        const Value page = store.inspect(address);
+        const bool is_record = std::holds_alternative<Value::Record>(page.data());
+        print_fields(context, is_record ? page : Value::record().add("entries", page));
+    }
+    return ExitStatus::complete;
+}
+
+}  // namespace
+
+Command inspect_command() {
+    return {"inspect",
+            "Show the structure at any address that zwalk prints",
+            "With no address it starts at the top, and each structure gives the addresses of those that it "
+            "points to. In ZFS, the addresses config, features, errors and metaslabs show the vdev tree, the "
+            "feature flags, the error log and what is allocated.",
+            {{"address", "ADDRESS", "The structure"}, {"raw", "", "Give its bytes"}, json_option},
+            "zwalk inspect disks/ --address features",
+            run_inspect};
+}
+
+}  // namespace zwalk

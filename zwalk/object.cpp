@@ -1,0 +1,55 @@
+#include "base/error.hpp"
+#include "inspect/contents.hpp"
+#include "inspect/object_views.hpp"
+#include "zwalk/views.hpp"
+
+namespace zwalk {
+using namespace ondisk;
+namespace {
+
+// A lost part of one list must not cost the lists after it.
+void print_what_is_readable(Context& context, Callback<void()> print) {
+    try {
+        print();
+    } catch (const KeyNeeded& locked) {
+        context.warn(locked.what());
+    } catch (const Error& error) {
+        context.loss(error.what());
+    }
+}
+
+ExitStatus run_object(Context& context) {
+    const ChosenObject chosen = choose_object(context);
+    if (!chosen.number) {
+        print_fields(context, zfs::object_set_view(chosen.set).head);
+        print_rows(context, zfs::objects_view(chosen.set));
+        return ExitStatus::complete;
+    }
+    const uint64_t number = *chosen.number;
+    const zfs::View object = zfs::object_view(chosen.set, number);
+    print_fields(context, object.head);
+    print_rows(context, zfs::block_tree_view(chosen.set, number));
+    if (object.head.find("contents") != nullptr)
+        print_what_is_readable(
+            context, [&] { print_view(context, zfs::contents_view(zfs_pool(context), chosen.set, number)); });
+    return ExitStatus::complete;
+}
+
+}  // namespace
+
+Command object_command() {
+    return {
+        "object",
+        "Show an object's dnode, bonus buffer, block tree and entries",
+        "ZAPs, space maps, deadlists, nvlists and the error log are decoded. With no object named, it shows "
+        "the object set and lists them all. This is what is on disk: the intent log is not applied.",
+        {set_option,
+         {"object", "N", "The object's number"},
+         {"path", "PATH", "The object's path in the dataset"},
+         address_option,
+         json_option},
+        "zwalk object disks/ --dataset tank --object 34",
+        run_object};
+}
+
+}  // namespace zwalk
