@@ -43,9 +43,9 @@ class ClearDnode {
         return in_use() && is_encrypted_type(static_cast<ObjectType>(fields_.u8(4))) && fields_.u16(10) != 0;
     }
 
-    // All the room that a bonus buffer could take. A free dnode has no pointers, yet leaves room for one.
+    // All the room that a bonus buffer could take.
     Range bonus_area() const {
-        const uint64_t start = header_size + BlockPointer::encoded_size * std::max<uint64_t>(pointers(), 1);
+        const uint64_t start = header_size + BlockPointer::encoded_size * pointers();
         const uint64_t end = size() - (has_spill() ? BlockPointer::encoded_size : 0);
         if (start > end) fail("a dnode has more block pointers than fit in it");
         return Range::between(start, end);
