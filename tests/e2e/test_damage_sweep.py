@@ -11,7 +11,7 @@ from support import assert_no_wrong_byte, extract, zwalk
 
 SEEDS = range(int(os.environ.get("SWEEP_SEEDS", 3)))
 IMAGES = ["basic", "mirror", "stripe", "raidz1", "raidz2", "raidz3-4k", "draid1", "expanding", "removed", "classes",
-          "gang", "lineage", "version1", "encrypted"]
+          "gang", "lineage", "version1", "deep-encrypted"]
 
 
 def sectors(pool, source):

@@ -47,7 +47,8 @@ def test_damage_past_the_redundancy_loses_that_block_alone(image_copy, tmp_path,
     for disk in pool.disks:
         for hundred in (0, 1):  # The file's first 200 sectors, on whichever disks they lie.
             for offset in disk.find(f"tank/{path} 0000{hundred}".encode()):
-                disk.noise(offset, 64)
+                if offset % 512 == 0:
+                    disk.noise(offset, 64)
     got = extract(pool, tmp_path / "hurt", "--dataset", "tank", status=3)
     assert gaps_of(got.row("/" + path)) == [(0, 128 << 10)]
     assert assert_no_wrong_byte(got, originals) == 128 << 10

@@ -11,7 +11,8 @@ POOLS = [name for name in fixture_names() if "openzfs" in load_truth(name)]
 @pytest.mark.parametrize("name", POOLS)
 def test_every_dataset_comes_out_exactly(image, tmp_path, name):
     for dataset, recovery in assert_extracts_exactly(image(name), tmp_path).items():
-        unchecked = image(name).datasets[dataset]["properties"].get("checksum", {}).get("value") == "off"
+        properties = {key: row["value"] for key, row in image(name).datasets[dataset]["properties"].items()}
+        unchecked = (properties.get("checksum"), properties["encryption"]) == ("off", "off")
         statuses = {row["status"] for row in recovery.rows if row["type"] in ("file", "volume")}
         assert statuses <= {"unverified" if unchecked else "verified"}, dataset
 

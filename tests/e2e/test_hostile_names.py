@@ -45,7 +45,6 @@ def extract_confined(seed, tmp_path, folder):
 @pytest.mark.parametrize("folder, start, name, contents", [
     ("/slash", b"...x", "../x", ["slash"]),
     ("/dot-dot", b"..", "..", ["dot-dot"]),
-    ("/empty", b"", "", ["empty"]),
     ("/twice", b"name", "name", ["first", "second"]),
     ("/link", b"name", "name", ["link"]),
 ])
@@ -60,6 +59,12 @@ def test_hostile_name_comes_out_inside_its_directory(image_copy, tmp_path, folde
     assert found == ["bystander"] * 3 + contents
     assert any(row.get("renamed") for row in got.rows)
     assert "mmm" not in str(got.rows), "the change did not take"
+
+
+def test_empty_name_is_an_unused_slot_as_it_is_to_zfs(image_copy, tmp_path):
+    seed = image_copy("hostile-seed")
+    cut_names(seed.disks[0], b"")
+    assert extract_confined(seed, tmp_path, "/empty")[1] == ["bystander"] * 3
 
 
 def test_directory_cycle_ends(image_copy, tmp_path):

@@ -124,6 +124,15 @@ class Image:
     def key_flags(self):
         return [word for path in self.keys.values() for word in ("--key-file", path)]
 
+    def key_flags_for(self, dataset):
+        """The one key that the dataset needs, since trying every key as a passphrase is slow."""
+        datasets = self.truth["datasets"]
+        root = datasets[dataset].get("properties", {}).get("encryptionroot") if self.keys else None
+        if not root or root["value"] == "-":
+            return []
+        key = Path(datasets[root["value"]]["properties"]["keylocation"]["value"]).name
+        return ["--key-file", self.keys[key]] if key in self.keys else self.key_flags
+
     @property
     def datasets(self):
         """Those that must come out exactly: not bookmarks, unmountable ones, or those with a `caveat`."""

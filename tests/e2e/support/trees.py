@@ -1,20 +1,30 @@
 """Compares what came out with the truth."""
 import os
 import stat
+import struct
 
 from fixtures.lab.tree import describe, digest
 
 from .programs import extract
 
 SET_ID_BITS = stat.S_ISUID | stat.S_ISGID
+ACL_MODE_TAGS = (0x01, 0x10, 0x20)  # The owner, the mask and others.
+
+
+def acl_apart_from_mode(value):
+    """Linux keeps three entries of an access ACL equal to the mode. A log replay by ZFS can leave them apart."""
+    return [(tag, None if tag in ACL_MODE_TAGS else permissions, who)
+            for tag, permissions, who in struct.iter_unpack("<HHI", bytes.fromhex(value)[4:])]
 
 
 def restorable(entry):
     """The attributes that an extraction by the current user must give back."""
-    fields = {field: entry.get(field) for field in ("type", "size", "sha256", "target", "mode", "mtime_ns", "xattrs")}
+    fields = {field: entry.get(field) for field in ("type", "size", "sha256", "target", "mode", "mtime_ns")}
+    fields["xattrs"] = {name: acl_apart_from_mode(value) if name == "system.posix_acl_access" else value
+                        for name, value in entry["xattrs"].items()}
     if os.geteuid() == 0:
         return fields | {field: entry.get(field) for field in ("uid", "gid", "device")}
-    xattrs = {name: value for name, value in entry["xattrs"].items() if name.startswith(("user.", "system."))}
+    xattrs = {name: value for name, value in fields["xattrs"].items() if name.startswith(("user.", "system."))}
     return fields | {"mode": entry["mode"] & ~SET_ID_BITS, "xattrs": xattrs}
 
 
@@ -46,7 +56,8 @@ def assert_extracts_exactly(image, folder, *flags, source=None, datasets=None):
     recoveries = {}
     folder.mkdir(exist_ok=True)
     for index, (name, truth) in enumerate((datasets or image.datasets).items()):
-        recoveries[name] = extract(source or image, folder / str(index), "--dataset", name, image.key_flags, flags)
+        recoveries[name] = extract(source or image, folder / str(index), "--dataset", name,
+                                   image.key_flags_for(name), flags)
         assert_dataset_exact(truth, recoveries[name].output)
     assert recoveries
     return recoveries
