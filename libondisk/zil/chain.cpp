@@ -78,6 +78,8 @@ LogBlockRead read_log_block(const BlockSource& source, const BlockPointer& point
         (type != ChecksumType::zilog && type != ChecksumType::zilog2)) {
         fail("the pointer to it is malformed");
     }
+    // No MAC covers the log's header, so nothing else would notice a plain chain put in its place.
+    if (source.key && !pointer.is_encrypted()) fail("it is not encrypted, though its dataset is");
     const VdevTree& tree = source.reader->tree();
     const Dva dva = pointer.dva(0);
     const Vdev* vdev = tree.top(dva.vdev);
@@ -86,12 +88,13 @@ LogBlockRead read_log_block(const BlockSource& source, const BlockPointer& point
     auto block = std::make_shared<Block>(Block{Buffer(pointer.psize()), pointer.endian()});
     const VdevRead read = vdev->read({dva.offset, pointer.psize(), pointer.physical_birth()}, block->data,
                                      [&](Bytes found) { return ChainLink(pointer, found).is_sound(); });
-    if (!read.accepted) {
+    // Unreadable sectors do no harm in the part that is not in use.
+    if (!read.accepted && !ChainLink(pointer, block->data).is_sound()) {
         if (!read.gaps.empty()) fail("its sectors cannot be read");
         if (ChainLink(pointer, block->data).belongs_here()) fail("it is damaged, or was only partly written");
         return {};
     }
-    if (pointer.is_encrypted() && source.key && !source.key->decrypt(pointer, block->data)) {
+    if (source.key && !source.key->decrypt(pointer, block->data)) {
         fail("authentication failed: its MAC does not match");
     }
     return {block, read.repaired};

@@ -22,6 +22,7 @@ class PatchedContent final : public Content {
     size_t patch_count() const { return patches_.size(); }
 
     uint64_t size() const override { return size_; }
+    bool size_is_guess() const override { return base_ && base_->size_is_guess(); }
     uint64_t block_size() const override;
     void read(Range range, ExtentSink sink) const override;
     uint64_t next_data(uint64_t offset) const override;
