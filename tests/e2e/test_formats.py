@@ -24,6 +24,18 @@ def test_datasets_are_listed_as_zfs_lists_them_without_any_key(image, name):
         {dataset: truth["type"] for dataset, truth in image(name).truth["datasets"].items()}
 
 
+@pytest.mark.parametrize("name", ["lineage", "records", "received", "directories"])
+def test_properties_have_the_value_and_source_that_zfs_gives(image, name):
+    for row in zwalk("datasets", image(name), "--long", "--json").json()["datasets"]:
+        if row["type"] in ("filesystem", "volume") and "%" not in row["name"]:
+            ours = {entry.pop("name"): entry for entry in row["details"]["properties"]}
+            theirs = {key: entry for key, entry in image(name).truth["datasets"][row["name"]]["properties"].items()
+                      if entry["source"].startswith(("local", "inherited", "received"))}
+            # ZFS derives the first two, and prints xattr=sa as "on".
+            for key in theirs.keys() - {"volsize", "mountpoint", "xattr"}:
+                assert ours.get(key) == theirs[key], (row["name"], key)
+
+
 def test_cat_prints_the_script(image):
     assert zwalk("cat", image("basic"), "--dataset", "tank", "--path", "/sbin/hello").stdout == \
         b"#!/bin/sh\necho 'Hello from ZFS'\n"
