@@ -81,19 +81,8 @@ PoolCapacity total_capacity(std::vector<VdevCapacity> vdevs) {
 
 VdevCapacity measure_vdev(const VdevNode& top) {
     VdevCapacity vdev{.name = top.name(), .allocation_class = top.allocation_class(), .asize = asize_of(top)};
-    vdev.shape = {.ashift = ashift_of(top), .width = top.type == "mirror" ? top.children.size() : 1};
-    vdev.first_width = vdev.shape.width;
-    if (top.is_striped()) {
-        const Geometry geometry = layouts_of(top, 0).front()->geometry();
-        const bool is_draid = geometry.kind == VdevKind::draid;
-        vdev.shape = {geometry.kind,
-                      geometry.ashift,
-                      is_draid ? geometry.width : geometry.eras.back().width,
-                      geometry.parity,
-                      is_draid ? geometry.data_width : 0,
-                      top.config->number("draid_nspares").value_or(0)};
-        vdev.first_width = is_draid ? geometry.width : geometry.eras.front().width;
-    }
+    vdev.shape = shape_of(top);
+    vdev.first_width = vdev.shape.width - (top.type == "raidz" ? top.config->numbers("raidz_expand_txgs").size() : 0);
     // A label written before the vdev's first txg has no metaslab size yet.
     const uint64_t shift = top.config->number("metaslab_shift").value_or(0);
     vdev.metaslab_shift =

@@ -151,7 +151,7 @@ class NvlistReader {
             case PairKind::text:
                 return elements(pair, [&] { return text(); });
             case PairKind::bytes: {
-                const Bytes bytes = take(pair.count).data();
+                const Bytes bytes = take(is_xdr_ ? round_up(pair.count, 4) : pair.count).bytes(0, pair.count);
                 return Buffer(bytes.begin(), bytes.end());
             }
             default:
@@ -173,7 +173,8 @@ class NvlistReader {
             return;
         }
         Nvlist::Data data = plain_data(pair);
-        skip_to(pair.end);
+        // XDR overstates the size of a pair that holds an empty array.
+        if (!is_xdr_ || pair.type.kind == PairKind::unknown) skip_to(pair.end);
         if (pair.type.kind != PairKind::unknown) into.append(std::move(pair.name), std::move(data));
     }
 

@@ -3,7 +3,6 @@
 #include <set>
 
 #include "base/error.hpp"
-#include "base/scratch.hpp"
 #include "base/text.hpp"
 #include "pool/column_search.hpp"
 #include "pool/member_place.hpp"
@@ -75,17 +74,7 @@ class Placement {
         for (size_t index = 0; index < blocks_.size() && blocks_.size() < placement_block_limit / 4;
              ++index) {
             const BlockPointer pointer = blocks_[index];
-            if (!holds_pointers(pointer)) continue;
-            const Scratch stored(pointer.psize());
-            const auto verify = [&](Bytes bytes) { return matches_checksum(pointer, bytes); };
-            for (unsigned slot = 0; slot < pointer.dva_slots(); ++slot) {
-                const Dva dva = pointer.dva(slot);
-                const Vdev* vdev = dva.asize == 0 || dva.gang ? nullptr : vdevs.top(dva.vdev);
-                const Allocation copy{dva.offset, pointer.psize(), pointer.physical_birth()};
-                if (vdev == nullptr || !vdev->read(copy, stored.bytes(), verify).accepted) continue;
-                blocks_.add_children(pointer, stored.bytes());
-                break;
-            }
+            if (holds_pointers(pointer)) blocks_.add_children(pointer, read_on_trial(vdevs, pointer));
         }
     }
 
@@ -127,9 +116,10 @@ class Placement {
         const VdevNode* disk = vacant_disk(place, members_);
         if (disk == nullptr || is_used(candidate)) return;
         candidate.guid = disk->guid();
-        notices_.warn(printable(fmt::format("{} has no label; its contents show that it was {} of {}",
-                                            candidate.device->name(),
-                                            disk->config->text("path").value_or("a disk"), top.name())));
+        // Nothing tells the sides of a mirror apart.
+        const std::string role = place.is_disk() ? disk->config->text("path").value_or("a disk") : "a disk";
+        notices_.warn(printable(fmt::format("{} has no label; its contents show that it was {} {}", candidate.device->name(), role,
+                                            top.is_disk() ? fmt::format("(vdev {})", top.id) : "of " + top.name())));
         members_.push_back(std::move(candidate));
     }
 

@@ -10,6 +10,8 @@ constexpr uint64_t largest_trial_block = 128 * KiB;
 bool can_try(const BlockPointer& pointer) {
     if (pointer.is_hole() || pointer.is_embedded() || pointer.uses_crypt() || pointer.fault() != nullptr)
         return false;
+    // A block of zeros matches any blank disk.
+    if (pointer.checksum() == Checksum{}) return false;
     const ChecksumType type = pointer.checksum_type();
     return type == ChecksumType::fletcher2 || type == ChecksumType::fletcher4 ||
            type == ChecksumType::sha256 || type == ChecksumType::sha512;
@@ -59,6 +61,18 @@ std::vector<Allocation> copies_on(const BlockPointer& pointer, uint64_t vdev) {
         copies.push_back({dva.offset, pointer.psize(), pointer.physical_birth()});
     }
     return copies;
+}
+
+Buffer read_on_trial(const VdevTree& vdevs, const BlockPointer& pointer) {
+    Buffer stored(pointer.psize());
+    const auto verify = [&](Bytes bytes) { return matches_checksum(pointer, bytes); };
+    for (unsigned slot = 0; slot < pointer.dva_slots(); ++slot) {
+        const Dva dva = pointer.dva(slot);
+        const Vdev* vdev = dva.asize == 0 || dva.gang ? nullptr : vdevs.top(dva.vdev);
+        const Allocation copy{dva.offset, pointer.psize(), pointer.physical_birth()};
+        if (vdev != nullptr && vdev->read(copy, stored, verify).accepted) return stored;
+    }
+    return {};
 }
 
 std::vector<Member> on_trial(std::vector<Member> members) {

@@ -30,7 +30,7 @@ class TrialBlocks {
     explicit TrialBlocks(size_t limit) : limit_(limit) {}
 
     void add(const BlockPointer& pointer);
-    // `stored` is the verified block; if it is metadata, its pointers are added.
+    // `stored` is the verified block, or empty; if it is metadata, its pointers are added.
     void add_children(const BlockPointer& pointer, Bytes stored);
 
     size_t size() const { return pointers_.size(); }
@@ -47,6 +47,9 @@ bool holds_pointers(const BlockPointer& pointer);
 
 // Where the plain copies of a block lie on one top-level vdev.
 std::vector<Allocation> copies_on(const BlockPointer& pointer, uint64_t vdev);
+
+// The stored bytes of the first copy that matches the checksum; empty if none does.
+Buffer read_on_trial(const VdevTree& vdevs, const BlockPointer& pointer);
 
 // Copies of members whose errors count against no real disk.
 std::vector<Member> on_trial(std::vector<Member> members);

@@ -2,6 +2,7 @@
 
 #include "pool/stripe_surface.hpp"
 #include "pool/vdev_node.hpp"
+#include "pool/vdev_shape.hpp"
 
 namespace ondisk::zfs {
 
@@ -12,6 +13,8 @@ void collect_sides(const VdevNode& node, StripeChild& into);
 
 unsigned ashift_of(const VdevNode& top);
 uint64_t asize_of(const VdevNode& top);
+// A RAID-Z in mid-expansion has the width that its new blocks have.
+VdevShape shape_of(const VdevNode& top);
 // Of a RAID-Z or dRAID.
 std::vector<StripeLayoutPtr> layouts_of(const VdevNode& top, uint64_t reflow_info);
 

@@ -11,7 +11,7 @@ namespace ondisk::zfs {
 namespace {
 
 constexpr size_t inference_block_limit = 4096;
-// Fewer blocks than this could match by the accident of a ditto copy.
+// Fewer blocks than this may match by accident, as ditto copies or as the anchors that gave the guess.
 constexpr unsigned fewest_sound_copies = 3;
 // Some devices may be spares or strangers, so sampling ends when this many rounds place no more.
 constexpr unsigned most_idle_rounds = 2;
@@ -49,7 +49,7 @@ class LayoutSolver {
                     guess.shape.kind == VdevKind::mirror ? test_sides(id, guess) : test_columns(id, guess);
                 if (tested.sound > best.sound) best = std::move(tested);
             }
-            if (best.sound < fewest_sound_copies) continue;
+            if (best.sound == 0) continue;
             take(best.plan);
             plan.resize(std::max<size_t>(plan.size(), id + 1));
             plan[id] = std::move(best.plan);
@@ -117,7 +117,8 @@ class LayoutSolver {
     TestedVdev test_sides(uint64_t id, const ShapeGuess& guess) const {
         TestedVdev tested{{guess.shape}};
         for (size_t device = 0; device < devices_.size(); ++device) {
-            if (!may_join(device, id) || overlaps_any(device, tested.plan.disks)) continue;
+            const bool is_home = guess.starts[device].front().votes >= home_[device].votes;
+            if (taken_[device] || !is_home || overlaps_any(device, tested.plan.disks)) continue;
             PlannedDisk best{device};
             unsigned most = 0;
             for (const ShapeGuess::Start& start : guess.starts[device]) {
@@ -126,7 +127,9 @@ class LayoutSolver {
                 if (sound > most) best.start = start.offset;
                 most = std::max(most, sound);
             }
-            if (most >= fewest_sound_copies) tested.plan.disks.emplace_back(best);
+            // An anchor gives a start at which that block matches, so only further blocks prove it.
+            if (most < (best.start == 0 ? 1 : fewest_sound_copies)) continue;
+            tested.plan.disks.emplace_back(best);
             tested.sound = std::max(tested.sound, most);
         }
         tested.plan.shape->width = tested.plan.disks.size();
@@ -187,7 +190,8 @@ class LayoutSolver {
             if (choice) children[child].leaves.push_back(trial_leaf(devices[*choice]));
         }
         tested.sound = count_sound_copies(*layout, id, children, blocks_on(id));
-        return tested;
+        const bool is_readable = shape.kind == VdevKind::draid || disks_in(tested.plan) + shape.parity >= shape.width;
+        return is_readable && tested.sound >= fewest_sound_copies ? tested : TestedVdev();
     }
 
     const SurfaceSample& sample_;
@@ -201,6 +205,18 @@ size_t disks_in(const LayoutPlan& plan) {
     size_t count = 0;
     for (const PlannedVdev& vdev : plan) count += disks_in(vdev);
     return count;
+}
+
+// A dRAID that has filled only its first slice reads just as well as a smaller one with no spares, so the
+// shapes that the pool itself records are tried once they can be read.
+LayoutPlan with_recorded_shapes(LayoutPlan plan, const SurfaceSample& sample, const std::vector<Member>& devices) {
+    const LayoutPlan recorded = recorded_shapes(realise_plan(plan, devices), sample);
+    const auto agrees = [](const PlannedVdev& found, const PlannedVdev& stated) {
+        return !found.shape || found.shape->kind != VdevKind::draid || found.shape == stated.shape;
+    };
+    if (recorded.size() < plan.size() || std::equal(plan.begin(), plan.end(), recorded.begin(), agrees)) return plan;
+    LayoutPlan corrected = LayoutSolver(sample, devices, recorded).solve();
+    return disks_in(corrected) > 0 ? corrected : plan;
 }
 
 LayoutPlan search_layout(const std::vector<Member>& devices, const LayoutPlan& hints, Progress& progress) {
@@ -218,7 +234,7 @@ LayoutPlan search_layout(const std::vector<Member>& devices, const LayoutPlan& h
             ++idle;
         }
     }
-    if (!best.empty()) return best;
+    if (!best.empty()) return hints.empty() ? with_recorded_shapes(best, sample, devices) : best;
     if (sample.pointers().empty()) fail("no ZFS label and no ZFS metadata was found on these devices");
     fail(
         "there is ZFS metadata on these devices, but {} makes its checksums match; name every disk of the "

@@ -14,7 +14,7 @@ constexpr uint64_t largest_anchor = 32 * KiB;
 // others read 64 MiB each, at even steps over the rest.
 constexpr unsigned leading_rounds = 5;
 constexpr unsigned all_rounds = leading_rounds + 64;
-constexpr size_t longest_prefix = 16 * KiB;
+constexpr size_t largest_metadata = 128 * KiB;
 
 // An LZ4 length that goes on in the following bytes if it is 15.
 size_t lz4_length(size_t length, Bytes stored, size_t& at) {
@@ -114,23 +114,27 @@ void SurfaceSample::harvest(Bytes chunk) {
 // Metadata is plain, or compressed with lz4 or, in old pools, lzjb.
 void SurfaceSample::harvest_sector(Bytes rest) {
     const auto take = [&](Bytes plain) {
-        // A few from each block, so that the sample is spread over many.
-        unsigned taken = 0;
+        // A few from each block for each vdev, small ones above all, so that the sample is spread widely.
+        std::array<unsigned, 16> taken{};
         for (const Endian endian : {Endian::little, Endian::big}) {
             harvest_pointers({plain, endian}, [&](const BlockPointer& pointer) {
-                if (pointer.psize() <= 16 * KiB || ++taken <= 4) note_pointer(pointer);
+                unsigned& count = taken[pointer.dva(0).vdev % taken.size()];
+                if (count >= (pointer.psize() <= 16 * KiB ? 128U : 4U)) return;
+                ++count;
+                note_pointer(pointer);
             });
         }
     };
     take(rest.first(sector_size));
-    std::array<uint8_t, longest_prefix> plain;
+    const Scratch scratch(largest_metadata);
+    const MutableBytes plain = scratch.bytes();
     const uint32_t length = load<uint32_t>(rest.data(), Endian::big);
-    if (length >= 16 && length <= 128 * KiB) {
+    if (length >= 16 && length <= largest_metadata) {
         const Bytes stored = rest.subspan(4, std::min<size_t>(length, rest.size() - 4));
-        take(Bytes(plain).first(expand_lz4_prefix(stored, plain)));
+        take(plain.first(expand_lz4_prefix(stored, plain)));
     }
     const Bytes stored = rest.first(std::min<size_t>(rest.size(), 2 * sector_size));
-    take(Bytes(plain).first(decompress(CompressionType::lzjb, stored, MutableBytes(plain).first(4 * KiB))));
+    take(plain.first(decompress(CompressionType::lzjb, stored, plain.first(4 * KiB))));
 }
 
 void SurfaceSample::note_pointer(const BlockPointer& pointer) {

@@ -4,7 +4,9 @@
 #include <set>
 
 #include "base/cancel.hpp"
+#include "base/error.hpp"
 #include "pool/label.hpp"
+#include "pool/vdev_build.hpp"
 
 namespace ondisk::zfs {
 namespace {
@@ -145,7 +147,42 @@ std::vector<ShapeGuess::Start> likeliest_starts(const ShapeModel& model, const S
     return starts;
 }
 
+// Throws Error unless the block is a whole configuration.
+LayoutPlan shapes_in_block(const VdevTree& vdevs, const BlockPointer& pointer) {
+    Buffer plain(pointer.lsize());
+    const Buffer stored = read_on_trial(vdevs, pointer);
+    plain.resize(decompress(pointer.compression(), stored, plain));
+    const Nvlist config = Nvlist::unpack(plain);
+    const Nvlist* root = config.child("vdev_tree");
+    if (root == nullptr) fail("it is not the pool's configuration");
+    LayoutPlan plan;
+    const SeatedTree tree = seat_members(*root, {});
+    for (const VdevNode& top : tree.root.children) {
+        const bool has_disks = top.is_disk() || !top.children.empty();
+        plan.push_back(has_disks ? PlannedVdev{shape_of(top)} : PlannedVdev());
+    }
+    return plan;
+}
+
 }  // namespace
+
+LayoutPlan recorded_shapes(const InferredLayout& layout, const SurfaceSample& sample) {
+    const VdevTree vdevs(layout.vdev_tree, on_trial(layout.members), {});
+    LayoutPlan newest;
+    uint64_t newest_birth = 0;
+    for (const BlockPointer& pointer : sample.pointers()) {
+        if (pointer.type() != ObjectType::packed_nvlist || pointer.level() != 0 || pointer.birth() <= newest_birth) continue;
+        try {
+            newest = shapes_in_block(vdevs, pointer);
+            newest_birth = pointer.birth();
+        } catch (const Error&) {
+            // Lists of spares are packed the same way, and old configurations are overwritten.
+            continue;
+        }
+    }
+    return newest;
+}
+
 
 std::vector<uint64_t> sampled_vdevs(const SurfaceSample& sample) {
     std::map<uint64_t, size_t> mentions;
@@ -156,9 +193,8 @@ std::vector<uint64_t> sampled_vdevs(const SurfaceSample& sample) {
         }
     }
     std::vector<uint64_t> vdevs;
-    for (const auto& [vdev, count] : mentions) {
-        if (count >= 3) vdevs.push_back(vdev);
-    }
+    vdevs.reserve(mentions.size());
+    for (const auto& entry : mentions) vdevs.push_back(entry.first);
     std::stable_sort(vdevs.begin(), vdevs.end(),
                      [&](uint64_t a, uint64_t b) { return mentions[a] > mentions[b]; });
     return vdevs;

@@ -30,4 +30,8 @@ std::vector<uint64_t> sampled_vdevs(const SurfaceSample& sample);
 std::vector<ShapeGuess> guess_shapes(const SurfaceSample& sample, const std::vector<Member>& devices,
                                      uint64_t vdev, const std::optional<VdevShape>& wanted);
 
+// The shapes, with no disks, in the newest configuration of the MOS that the sample points at and that can be
+// read through `layout`. Empty if there is none.
+LayoutPlan recorded_shapes(const InferredLayout& layout, const SurfaceSample& sample);
+
 }  // namespace ondisk::zfs
