@@ -4,9 +4,7 @@
 #include "base/scratch.hpp"
 
 namespace ondisk {
-namespace {
 
-// Hands over the pieces of `range` that hold a non-zero byte, until the sink returns false.
 void each_nonzero_piece(const Device& device, Range range, Callback<bool(uint64_t, Bytes)> sink) {
     const uint64_t end = std::min(range.end(), device.size());
     const Scratch buffer(MiB);
@@ -20,8 +18,6 @@ void each_nonzero_piece(const Device& device, Range range, Callback<bool(uint64_
         offset = device.next_data(offset + piece.size());
     }
 }
-
-}  // namespace
 
 Buffer read_or_zeros(const Device& device, uint64_t offset, uint64_t length) {
     Buffer bytes(length);
@@ -40,23 +36,6 @@ MutableBytes clip_to_size(uint64_t size, uint64_t offset, MutableBytes out, Rang
 
 void zero_failed(const RangeSet& failed, uint64_t offset, MutableBytes out) {
     for (const Range& range : failed) std::memset(out.data() + (range.offset - offset), 0, range.length);
-}
-
-Range nonzero_span(const Device& device, Range range, uint64_t unit) {
-    const auto is_set = [](uint8_t byte) { return byte != 0; };
-    uint64_t start = UINT64_MAX;
-    uint64_t end = 0;
-    each_nonzero_piece(device, range, [&](uint64_t offset, Bytes piece) {
-        const auto leading = uint64_t(std::find_if(piece.begin(), piece.end(), is_set) - piece.begin());
-        const auto trailing = uint64_t(std::find_if(piece.rbegin(), piece.rend(), is_set) - piece.rbegin());
-        start = std::min(start, offset + leading);
-        end = offset + piece.size() - trailing;
-        return true;
-    });
-    if (end == 0) return {};
-    return Range::between(range.offset + round_down(start - range.offset, unit),
-                          range.offset + round_up(end - range.offset, unit))
-        .intersect(range);
 }
 
 bool holds_nonzero(const Device& device, Range range) {

@@ -14,10 +14,9 @@ MutableBytes clip_to_size(uint64_t size, uint64_t offset, MutableBytes out, Rang
 // Zeroes the `failed` ranges of a buffer that was read from `offset`.
 void zero_failed(const RangeSet& failed, uint64_t offset, MutableBytes out);
 
-// The smallest range that holds every readable non-zero byte of `range`, in whole `unit`s counted
-// from its start. Empty if there is none.
-Range nonzero_span(const Device& device, Range range, uint64_t unit);
-// The same question, answered at the first such byte.
+// Hands over the pieces of `range` that hold a non-zero byte, with their offsets, until the sink
+// returns false. Holes in the device are not read.
+void each_nonzero_piece(const Device& device, Range range, Callback<bool(uint64_t, Bytes)> sink);
 bool holds_nonzero(const Device& device, Range range);
 
 }  // namespace ondisk

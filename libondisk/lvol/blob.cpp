@@ -22,6 +22,10 @@ class BlobAssembler {
         }
         // The map is written last, so any of it shows that the name and the parent are complete.
         if (!whole_chain && blob.clusters == 0) blob.readable = false;
+        if (blob.size_is_guess && blob.readable) {
+            // The lost runs covered one cluster at the least.
+            blob.map.add_unknown({blob.clusters++, 1});
+        }
         if (blob.clusters > INT64_MAX / cluster_size_) refuse(blob, "its size is impossible");
         if (const uint64_t unknown = blob.flags.unknown_features(); unknown != 0) {
             refuse(blob, fmt::format("it uses unknown features {:#x}", unknown));

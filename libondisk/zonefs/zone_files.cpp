@@ -119,12 +119,20 @@ ContentPtr ZoneFiles::earlier_content(NodeId id, uint64_t end) const {
                                          RangeSet(data_range(zones)), "overwritten since the zone was reset");
 }
 
+void ZoneFiles::report_unlisted(LossSink losses) const {
+    const Range unlisted = Range::between(zones_.back().range.end(), device_->size());
+    if (unlisted.empty()) return;
+    losses(fmt::format("the zone report leaves out the last {} of {}, so files may be missing",
+                       human_size(unlisted.length), device_->name()));
+}
+
 void ZoneFiles::list(NodeId directory, Callback<void(const Entry&)> entries, LossSink losses) const {
     if (directory == root()) {
         for (NodeId id = root() + 1; id <= root() + groups_.size(); ++id) {
             if (const Group* group = group_at(id)) entries({std::string(group->name), id, NodeType::dir});
         }
     } else if (const Group* group = group_at(directory)) {
+        if (group == &groups_.at(group_index(zones_.size() - 1))) report_unlisted(losses);
         for (size_t index = 0; index < group->files.size(); ++index) {
             entries({std::to_string(index), group->files[index].offset, NodeType::file});
         }

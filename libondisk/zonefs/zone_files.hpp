@@ -25,6 +25,8 @@ class ZoneFiles final : public Dataset {
     std::string node_address(NodeId id) const override;
 
     const Zones& zones() const { return zones_; }
+    // Says so if the device goes on after the last zone.
+    void report_unlisted(LossSink losses) const;
     // The directory and the name of the file that a zone belongs to; none for the first zone.
     std::vector<std::string> path_of_zone(uint64_t zone) const;
     // A sequential zone up to `end`, with the part before its write pointer counted as overwritten.

@@ -17,6 +17,23 @@ Zones find_zones(const Device& device, const OpenOptions& options) {
         device.name());
 }
 
+// Where the last block of `range` that holds data ends; zero if none does. A device answers for what
+// was never written with a fill pattern: zeros or, like null_blk, ones.
+uint64_t end_of_data(const Device& device, Range range, uint64_t block_size) {
+    constexpr size_t sector = 512;
+    uint64_t end = 0;
+    each_nonzero_piece(device, range, [&](uint64_t offset, Bytes piece) {
+        for (size_t at = 0; at + sector <= piece.size(); at += sector) {
+            if (std::memcmp(&piece[at], &piece[at + 1], sector - 1) != 0 ||
+                (piece[at] != 0 && piece[at] != 0xff)) {
+                end = offset + at + sector;
+            }
+        }
+        return true;
+    });
+    return end == 0 ? 0 : std::min(range.offset + round_up(end - range.offset, block_size), range.end());
+}
+
 class ZonefsStore final : public Store {
   public:
     ZonefsStore(DevicePtr device, SuperBlock super, const OpenOptions& options)
@@ -56,10 +73,7 @@ class ZonefsStore final : public Store {
     }
 
     std::vector<DatasetInfo> datasets(LossSink losses) const override {
-        if (const uint64_t end = files_->zones().back().range.end(); end < device_->size()) {
-            losses(fmt::format("the zone report leaves out the last {} of {}, so files may be missing",
-                               human_size(device_->size() - end), device_->name()));
-        }
+        files_->report_unlisted(losses);
         return {files_->info()};
     }
 
@@ -78,9 +92,9 @@ class ZonefsStore final : public Store {
         for (uint64_t number = 1; number < zones.size(); ++number) {
             const Zone& zone = zones[number];
             const Range unwritten{zone.range.offset + zone.written, zone.capacity - zone.written};
-            const Range left_over =
-                unwritten.empty() ? Range{} : nonzero_span(*device_, unwritten, small_blocks ? 512 : 4096);
-            if (!left_over.empty()) found(earlier_file(number, left_over.end()));
+            const uint64_t end =
+                unwritten.empty() ? 0 : end_of_data(*device_, unwritten, small_blocks ? 512 : 4096);
+            if (end != 0) found(earlier_file(number, end));
             progress_->done_bytes = zone.range.end();
         }
         progress_->finish();
@@ -125,7 +139,7 @@ class ZonefsStore final : public Store {
             found.push_back(fmt::format("the zonefs on {} has unknown features {:#x}, which are ignored",
                                         name, super_.unknown_features()));
         }
-        if (const uint64_t end = files_->zones().back().range.end(); end != device_->size()) {
+        if (const uint64_t end = files_->zones().back().range.end(); end > device_->size()) {
             found.push_back(
                 fmt::format("the zone report covers {} bytes and {} has {}; check that both are whole and "
                             "belong together",

@@ -1,0 +1,32 @@
+#include <libdeflate.h>
+
+#include "device/memory_device.hpp"
+#include "device/partitions.hpp"
+
+using namespace ondisk;
+
+namespace {
+
+// Gives a GPT header in sector 1 the CRCs that let the parser past it.
+void seal_gpt(Buffer& disk) {
+    if (disk.size() < 1024) return;
+    uint8_t* header = &disk[512];
+    const uint64_t start = saturating_multiply(load<uint64_t>(header + 72, Endian::little), 512);
+    const uint64_t length =
+        uint64_t{load<uint32_t>(header + 80, Endian::little)} * load<uint32_t>(header + 84, Endian::little);
+    if (start < disk.size() && length <= disk.size() - start) {
+        store(header + 88, libdeflate_crc32(0, &disk[start], length), Endian::little);
+    }
+    store<uint32_t>(header + 12, 92, Endian::little);
+    store<uint32_t>(header + 16, 0, Endian::little);
+    store(header + 16, libdeflate_crc32(0, header, 92), Endian::little);
+}
+
+}  // namespace
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+    Buffer disk(data, data + size);
+    seal_gpt(disk);
+    read_partitions(MemoryDevice("disk", std::move(disk)));
+    return 0;
+}
