@@ -21,9 +21,9 @@ def put(layout, offset, value):
 
 
 def oversized_pointer(dnode):
-    """It also gets an address of its own, or it would pass for the block that the snapshots share."""
+    """It also gets a later birth, or it would pass for the block that the snapshots share."""
     struct.pack_into("<I", dnode, DNODE_HEADER_SIZE + 48, 0xFFFFFFFF)
-    struct.pack_into("<Q", dnode, DNODE_HEADER_SIZE + 8, 1)
+    struct.pack_into("<Q", dnode, DNODE_HEADER_SIZE + 80, 1000)
 
 
 def extract_capped(pool, tmp_path, status):
