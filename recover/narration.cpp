@@ -53,11 +53,11 @@ Totals extract_and_tell(Context& context, const Request& request, OutputOptions 
         context.say(fmt::format("zrecover: and {} more like these", troubled - most_rows_told));
     for (const std::string& line : totals.summary()) context.say(line);
 
-    const bool stopped = totals.interrupted || !totals.failure.empty();
+    const bool stopped = totals.interrupted || (!totals.failure.empty() && totals.rows() > 0);
     if (stopped && options.format == OutputFormat::files && options.stream < 0) {
         context.say(fmt::format(
             "Every file that has its own name is finished. {} the same command with --resume to carry on.",
-            totals.interrupted ? "Run" : "Mend that, then run"));
+            totals.interrupted ? "Run" : "When that is put right, run"));
     } else if (troubled > 0 && options.report != "-") {
         context.say(options.report.empty()
                         ? "Add --report FILE to get every file and every missing range."

@@ -66,6 +66,14 @@ Coverage read_piece(const Content& content, Range range, Callback<void(uint64_t,
     return coverage;
 }
 
+uint64_t next_data_in(const Content& content, uint64_t offset) {
+    try {
+        return std::min(std::max(content.next_data(offset), offset), content.size());
+    } catch (const Error&) {
+        return offset;
+    }
+}
+
 bool is_whole(const Dataset& source, const Node& node) {
     try {
         if (node.type == NodeType::symlink) source.link_target(node.id);
@@ -92,7 +100,7 @@ uint64_t PieceCutter::usual_length(const Content& content) {
 PieceCutter::Piece PieceCutter::next() {
     const uint64_t size = content_->size();
     const uint64_t unit = usual_length(*content_);
-    const uint64_t first = std::clamp(content_->next_data(offset_), offset_, size);
+    const uint64_t first = next_data_in(*content_, offset_);
     const uint64_t length = std::max(unit, round_down(barren_ / 8, unit));
     const uint64_t end = std::min(size, saturating_add(round_down(first, unit), length));
     const Piece piece{Range::between(offset_, end), Range::between(first, end)};

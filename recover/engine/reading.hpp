@@ -13,6 +13,9 @@ std::vector<Xattr> read_xattrs(Item& item);
 // Hands over, in order, the bytes that belong in the output; what it leaves out is zeros.
 Coverage read_piece(const Content& content, Range range, Callback<void(uint64_t, Bytes)> data);
 
+// Content::next_data, kept between `offset` and the size whatever the reader does.
+uint64_t next_data_in(const Content& content, uint64_t offset);
+
 // Reads until the first gap.
 bool is_whole(const Dataset& source, const Node& node);
 

@@ -147,7 +147,7 @@ void on_read(fuse_req_t request, fuse_ino_t /*inode*/, size_t length, off_t offs
 uint64_t next_hole(const Content& content, uint64_t offset) {
     const uint64_t block = std::max<uint64_t>(content.block_size(), 512);
     uint64_t at = offset;
-    while (at < content.size() && content.next_data(at) == at)
+    while (at < content.size() && next_data_in(content, at) == at)
         at = saturating_add(round_down(at, block), std::max(block, round_down((at - offset) / 64, block)));
     return std::min(at, content.size());
 }
@@ -157,7 +157,7 @@ void on_lseek(fuse_req_t request, fuse_ino_t /*inode*/, off_t offset, int whence
         const Content& content = *handle_of<OpenFile>(info)->content;
         const auto from = static_cast<uint64_t>(offset);
         if (from >= content.size()) return void(fuse_reply_err(request, ENXIO));
-        const uint64_t found = whence == SEEK_DATA ? content.next_data(from) : next_hole(content, from);
+        const uint64_t found = whence == SEEK_DATA ? next_data_in(content, from) : next_hole(content, from);
         if (whence == SEEK_DATA && found >= content.size()) return void(fuse_reply_err(request, ENXIO));
         fuse_reply_lseek(request, static_cast<off_t>(found));
     });

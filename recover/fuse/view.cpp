@@ -44,6 +44,11 @@ class View::Lister {
         }
     }
 
+    void lose(const std::string& reason) {
+        view_.notices_->warn(reason);
+        loss_ = reason;
+    }
+
     Listing finish() {
         if (listing_.empty() && !loss_.empty()) fail("{}", loss_);
         std::sort(listing_.begin(), listing_.end(),
@@ -71,11 +76,6 @@ class View::Lister {
         } catch (const Error&) {
             return true;
         }
-    }
-
-    void lose(const std::string& reason) {
-        view_.notices_->warn(reason);
-        loss_ = reason;
     }
 
     View& view_;
@@ -170,7 +170,12 @@ std::shared_ptr<const View::Listing> View::list(Inode directory) {
     if (is_place(directory)) {
         Slot& found = slot(directory);
         std::unique_lock lock(found.mutex);
-        if (found.place.populate) std::exchange(found.place.populate, nullptr)(directory);
+        try {
+            if (found.place.populate) std::exchange(found.place.populate, nullptr)(directory);
+        } catch (const Error& error) {
+            found.loss = error.what();
+        }
+        if (!found.loss.empty()) lister.lose(found.loss);
         lister.add_places(found.place.children);
         const bool has_entries = found.place.lists_source;
         lock.unlock();

@@ -58,6 +58,8 @@ class View {
     struct Slot {
         Place place;
         std::mutex mutex;
+        // Why `populate` did not finish.
+        std::string loss;
         // The directory of the parent dataset on which this one is mounted.
         std::atomic<Inode> covered = 0;
     };

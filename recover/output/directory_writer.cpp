@@ -65,12 +65,14 @@ class DirectoryWriter final : public Writer {
         journal_.flush();
     }
     ~DirectoryWriter() override {
-        if (!started_ && !shop_.options().resume) journal_.remove();
+        // With nothing to resume, it would only be in the way of the next try.
+        if (!has_written_ && !shop_.options().resume) journal_.remove();
     }
 
     void enter(const Item& directory) override {
         if (!std::exchange(started_, true))
             return folders_.enter_root(std::move(root_.folder), !root_.is_ours, directory);
+        has_written_ = true;
         // It may still be waiting for its attributes.
         if (directory.again) flush();
         folders_.enter(directory);
@@ -83,6 +85,7 @@ class DirectoryWriter final : public Writer {
     }
 
     void add(Item item) override {
+        has_written_ = true;
         if (!std::exchange(started_, true)) {
             folders_.enter_root(std::move(root_.folder), true, item);
             item.name = root_.image_name;
@@ -116,6 +119,7 @@ class DirectoryWriter final : public Writer {
 
     OutputRoot root_;
     bool started_ = false;
+    bool has_written_ = false;
     Journal journal_;
     FolderStack folders_;
     Scheduler scheduler_;

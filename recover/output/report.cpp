@@ -7,6 +7,7 @@
 #include "base/cancel.hpp"
 #include "base/error.hpp"
 #include "frontend/json.hpp"
+#include "frontend/output.hpp"
 
 namespace zrecover {
 namespace {
@@ -166,6 +167,8 @@ void Report::flush() {
         const ssize_t written = write(file_.get(), &lines[done], lines.size() - done);
         if (written >= 0) {
             done += static_cast<size_t>(written);
+        } else if (errno == EPIPE) {
+            throw frontend::PipeClosed();
         } else if (errno == EINTR) {
             throw_if_cancelled();
         } else {

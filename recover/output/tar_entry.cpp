@@ -146,7 +146,7 @@ RangeSet map_data(const Content& content) {
     uint64_t run = 0;
     for (uint64_t at = 0; at < size;) {
         throw_if_cancelled();
-        const uint64_t next = std::max(at, content.next_data(at));
+        const uint64_t next = next_data_in(content, at);
         if (next >= size) break;
         if (round_down(next, 512) > at) run = 0;
         // Steps grow with the run, so that a dense file is mapped without reading all its metadata.

@@ -46,7 +46,7 @@ class TarSink final : public StreamSink {
     }
     ~TarSink() override {
         // Freeing would otherwise pad the entry and close the archive, so that it looked whole.
-        archive_write_fail(archive_.get());
+        is_shut_ = true;
     }
 
     bool begin(Item& item, const Content* content) override {
@@ -108,6 +108,7 @@ class TarSink final : public StreamSink {
 
     static la_ssize_t put(archive* /*from*/, void* self, const void* data, size_t length) {
         auto& sink = *static_cast<TarSink*>(self);
+        if (sink.is_shut_) return -1;
         try {
             const std::string_view bytes(static_cast<const char*>(data), length);
             if (sink.heading_) {
@@ -158,6 +159,7 @@ class TarSink final : public StreamSink {
     std::unique_ptr<PendingFile> file_;
     frontend::Output out_;
     std::exception_ptr failure_;
+    bool is_shut_ = false;
     uint64_t length_ = 0;
     // Whose header is being written.
     std::optional<Node> heading_;
