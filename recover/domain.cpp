@@ -117,8 +117,8 @@ Command domain_command() {
             "read. Each "
             "disk that is needed gets DIR/<disk>.domain.",
             {{"output", "DIR", "Where to write the maps", Option::required},
-             {"dataset", "NAME", "Only this file system, snapshot or volume"},
-             {"path", "PATH", "Only this file or directory, from the dataset's root", Option::repeatable},
+             dataset_option,
+             path_option,
              snapshots_option,
              json_option},
             "zrecover domain disks/ --dataset tank --path /docs --output maps",

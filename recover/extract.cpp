@@ -38,8 +38,8 @@ Command extract_command() {
         "file "
         "keeps its size, with zeros in the gaps. Nothing that exists is overwritten.",
         {{"output", "PATH", "Where to write; - is standard output, for --tar or a volume", Option::required},
-         {"dataset", "NAME", "Only this file system, snapshot or volume"},
-         {"path", "PATH", "Only this file or directory, from the dataset's root", Option::repeatable},
+         dataset_option,
+         path_option,
          snapshots_option,
          {"tar", "", "Write a pax archive"},
          report_option,

@@ -63,7 +63,7 @@ Command mount_command() {
             "snapshot/, deleted/ and orphans/. Reading a damaged range gives EIO. The command returns once "
             "the mount is ready.",
             {{"at", "DIR", "An empty directory to mount on", Option::required},
-             {"dataset", "NAME", "Only this file system, snapshot or volume"},
+             dataset_option,
              {"zeros", "", "Read damaged ranges as zeros"},
              {"keep-bad-blocks", "", "Read damaged ranges as the bytes that are found"},
              {"allow-other", "", "Let other users in, as far as each file's permissions allow"},

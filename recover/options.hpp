@@ -6,6 +6,9 @@
 // What several commands make of their arguments.
 namespace zrecover {
 
+inline constexpr Option dataset_option{"dataset", "NAME", "Only this file system, snapshot or volume"};
+inline constexpr Option path_option{"path", "PATH", "Only this file or directory, from the dataset's root",
+                                    Option::repeatable};
 inline constexpr Option report_option{"report", "FILE",
                                       "Write a JSON line about each file; - is standard output"};
 inline constexpr Option resume_option{"resume", "", "Carry on an interrupted run into the same output"};

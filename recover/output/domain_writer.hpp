@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include "base/progress.hpp"
 #include "recover/engine/writer.hpp"
 
 namespace zrecover {

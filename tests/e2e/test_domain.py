@@ -55,13 +55,15 @@ def test_map_holds_just_the_unread_sectors_of_the_chosen_file(image, tmp_path):
 
 def test_unread_metadata_is_asked_for_first_and_then_what_it_leads_to(image, tmp_path):
     basic = image("basic")
-    directory, indirect = basic.blocks("tank", 0)[0], basic.blocks("tank", "big.bin", level=1)[0]
-    unread = [place(block, copy) for block in (directory, indirect) for copy in (0, 1)]
-    rescued, mapfile = interrupted_rescue(basic.disks[0], [*unread, place(basic.blocks("tank", "big.bin")[0])], tmp_path)
+    dnodes, indirect = basic.blocks("tank", 0)[0], basic.blocks("tank", "big.bin", level=1)[0]
+    unread = [place(block, copy) for block in (dnodes, indirect) for copy in (0, 1)]
+    unread.append(place(basic.blocks("tank", "big.bin")[0]))
+    rescued, mapfile = interrupted_rescue(basic.disks[0], unread, tmp_path)
     choice = [rescued, "--mapfile", f"{rescued}={mapfile}", "--txg", basic.truth["txg"], "--dataset", "tank",
               "--path", "/big.bin"]
     rounds = 0
-    while maps := zrecover("domain", choice, "--output", tmp_path / str(rounds), "--json", status=(0, 3)).json()["maps"]:
+    while maps := zrecover("domain", choice, "--output", tmp_path / str(rounds), "--json",
+                           status=(0, 3)).json()["maps"]:
         ddrescue(maps[0]["map"], basic.disks[0], rescued, mapfile)
         rounds += 1
         assert rounds <= 3

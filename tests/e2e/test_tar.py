@@ -27,7 +27,8 @@ def test_every_kind_of_file_and_attribute_survives_gnu_tar(image, tmp_path):
 @pytest.mark.parametrize("locale", ["C", "C.UTF-8"])
 def test_names_are_not_normalised_in_any_locale(image, tmp_path, locale):
     pool = image("directories")
-    archive = zrecover("extract", pool, "--dataset", "tank/normalised", "--tar", "--output", "-", env={"LC_ALL": locale})
+    archive = zrecover("extract", pool, "--dataset", "tank/normalised", "--tar", "--output", "-",
+                       env={"LC_ALL": locale})
     assert_same_tree(pool.files("tank/normalised"), unpack(archive.stdout, tmp_path / "tree"))
 
 
