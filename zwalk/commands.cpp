@@ -24,6 +24,7 @@ ondisk::frontend::Program program() {
                 timeline_command(),
                 verify_command(),
                 capacity_command(),
+                browser_command(),
             }};
 }
 

@@ -16,6 +16,9 @@ ondisk::frontend::Program program();
 // The device tree as a table, or as the JSON list "members".
 void print_members(Context& context, const std::vector<ondisk::MemberStatus>& members);
 
+// The browser, in browser/command.cpp.
+Command browser_command();
+
 // Each is in the file of its name.
 Command info_command();
 Command datasets_command();

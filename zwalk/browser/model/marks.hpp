@@ -1,0 +1,33 @@
+#pragma once
+
+#include "recover/engine/extraction.hpp"
+#include "zwalk/browser/model/tree.hpp"
+
+namespace zwalk::browser {
+
+// Something to extract, as the tree showed it when it was chosen.
+struct Mark {
+    // A row with all that is shown below it. Throws Error if it cannot be named to the engine.
+    static Mark of_row(const Tree& tree, const TreeRow& row);
+    static Mark of_subject(const Subject& subject);
+
+    ViewPtr view;
+    Place place;
+    // Whether what lives at the place is wanted.
+    bool live = false;
+    std::vector<DeletedFile> lost;
+};
+
+// What the engine is to be asked. Both are slow.
+struct Order {
+    static Order for_marks(const std::vector<Mark>& marks);
+
+    // That of the newest mark.
+    StorePtr store;
+    zrecover::Request request;
+};
+
+// The bytes of everything but whole datasets, whose size the engine knows.
+uint64_t measure(const std::vector<Mark>& marks);
+
+}  // namespace zwalk::browser

@@ -1,0 +1,119 @@
+#include "zwalk/browser/model/outline.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "base/cancel.hpp"
+#include "base/text.hpp"
+#include "frontend/text_view.hpp"
+
+namespace zwalk::browser {
+namespace {
+
+constexpr int widest_outline_key = 28;
+
+const Value::Record* fields_of(const Value& value) { return std::get_if<Value::Record>(&value.data()); }
+const Value::List* items_of(const Value& value) { return std::get_if<Value::List>(&value.data()); }
+
+bool is_scalar(const Value& value) { return fields_of(value) == nullptr && items_of(value) == nullptr; }
+
+bool is_short_list(const Value& value) {
+    const Value::List* items = items_of(value);
+    const auto is_plain = [](const Value& item) { return is_scalar(item) && item.link().empty(); };
+    return items != nullptr && items->size() <= 16 && std::all_of(items->begin(), items->end(), is_plain) &&
+           frontend::scalar_text(value).size() <= 48;
+}
+
+// The one address that a record of plain fields leads to, or none; nothing if it is not that simple.
+std::optional<std::string> sole_link(const Value& value) {
+    const Value::Record* fields = fields_of(value);
+    if (fields == nullptr || fields->size() > 8) return std::nullopt;
+    std::string link = value.link();
+    for (const auto& [key, field] : *fields) {
+        if (!is_scalar(field) && !is_short_list(field)) return std::nullopt;
+        if (field.link().empty()) continue;
+        if (!link.empty() && link != field.link()) return std::nullopt;
+        link = field.link();
+    }
+    return link;
+}
+
+std::string exact_text(const Value& value) {
+    const auto* size = std::get_if<Value::Size>(&value.data());
+    if (size == nullptr || size->bytes < KiB) return frontend::scalar_text(value);
+    return fmt::format("{} ({})", size->bytes, human_size(size->bytes));
+}
+
+std::string one_line(const Value::Record& fields) {
+    std::string text;
+    for (const auto& [key, value] : fields)
+        text += fmt::format("{}{}={}", text.empty() ? "" : "  ", key, frontend::scalar_text(value));
+    return text;
+}
+
+void add_inside(std::vector<OutlineEntry>& entries, const Value& value, int depth);
+
+void add_entry(std::vector<OutlineEntry>& entries, OutlineEntry entry, const Value& value) {
+    throw_if_cancelled();
+    entry.link = value.link();
+    entry.is_heading = !is_scalar(value) && !is_short_list(value);
+    if (!entry.is_heading) entry.text = exact_text(value);
+    entries.push_back(std::move(entry));
+    if (entries.back().is_heading) add_inside(entries, value, entries.back().depth + 1);
+}
+
+void add_inside(std::vector<OutlineEntry>& entries, const Value& value, int depth) {
+    if (const Value::Record* fields = fields_of(value)) {
+        int width = 0;
+        for (const auto& [key, field] : *fields)
+            width = std::max(width, std::min(text_width(key), widest_outline_key));
+        for (const auto& [key, field] : *fields) add_entry(entries, {depth, key, width}, field);
+    } else if (const Value::List* items = items_of(value)) {
+        for (size_t index = 0; index < items->size(); ++index) {
+            const Value& item = (*items)[index];
+            if (const auto link = sole_link(item)) {
+                entries.push_back({depth, {}, 0, one_line(*fields_of(item)), *link});
+            } else {
+                add_entry(entries, {depth, is_scalar(item) ? "" : fmt::format("[{}]", index)}, item);
+            }
+        }
+    } else {
+        add_entry(entries, {depth}, value);
+    }
+}
+
+}  // namespace
+
+std::vector<OutlineEntry> outline_of(const Value& value) {
+    std::vector<OutlineEntry> entries;
+    add_inside(entries, value, 0);
+    return entries;
+}
+
+Lines outline_lines(const OutlineEntry& entry, int width) {
+    const bool leads = !entry.link.empty();
+    const std::string indent = repeated(" ", std::min(2 * entry.depth, width / 4));
+    const std::string margin = fmt::format("{} {}", leads ? symbol("→", ">") : " ", indent);
+    Lines lines;
+    if (entry.is_heading) {
+        add_wrapped(lines, {margin, Role::link}, {entry.key, leads ? Role::key : Role::heading}, width);
+        return lines;
+    }
+    const Span text{entry.text, leads ? Role::link : Role::plain};
+    std::string key =
+        entry.key.empty() ? "" : padded(entry.key, std::max(entry.key_width, text_width(entry.key))) + "  ";
+    if (text_width(margin + key) > width * 2 / 3) {
+        add_wrapped(lines, {margin, Role::link}, {entry.key}, width);
+        add_wrapped(lines, {indent + "    "}, text, width);
+        return lines;
+    }
+    add_wrapped(lines, {margin + key}, text, width - (key.empty() ? 2 : 0));
+    lines.front().front().text = key;
+    lines.front().insert(lines.front().begin(), {margin, Role::link});
+    // With no key to show where an item starts, its further lines hang.
+    for (size_t index = 1; key.empty() && index < lines.size(); ++index) lines[index].front().text += "  ";
+    return lines;
+}
+
+}  // namespace zwalk::browser

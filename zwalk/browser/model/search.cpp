@@ -1,0 +1,78 @@
+#include "zwalk/browser/model/search.hpp"
+
+#include <algorithm>
+
+#include "base/cancel.hpp"
+#include "base/error.hpp"
+#include "frontend/tree_walk.hpp"
+
+namespace zwalk::browser {
+namespace {
+
+constexpr size_t most_matches = 100'000;
+
+class NameSearch {
+  public:
+    NameSearch(const NamePattern& pattern, Progress& progress) : pattern_(pattern), progress_(progress) {}
+
+    void in_dataset(const Store& store, const DatasetInfo& info) {
+        if (pattern_.matches(info.name.substr(info.name.rfind('/') + 1))) add({info.name});
+        if (info.is_volume) return;
+        const auto lose = [&](const std::string&) {
+            found.shortfall = fmt::format("part of {} could not be read", info.name);
+        };
+        const auto visit = [&](const frontend::WalkedEntry& walked) {
+            throw_if_cancelled();
+            if (pattern_.matches(walked.entry.name))
+                add(Place::at(info.name, walked.directory).child(walked.entry.name));
+        };
+        try {
+            const DatasetPtr dataset = store.open_dataset(info.name);
+            frontend::walk_tree(*dataset, dataset->root(), "", {.attributes = false}, visit, lose);
+        } catch (const KeyNeeded&) {
+            found.shortfall = info.name + " is locked";
+        } catch (const Error& error) {
+            lose(error.what());
+        }
+    }
+
+    void in_lost(const Place& place) {
+        if (pattern_.matches(place.path.empty() ? place.dataset : place.path.back())) add(place);
+    }
+
+    Matches found{"match"};
+
+  private:
+    void add(Place place) {
+        if (found.places.size() == most_matches) throw Cancelled();
+        found.places.push_back(std::move(place));
+        ++progress_.items;
+    }
+
+    const NamePattern& pattern_;
+    Progress& progress_;
+};
+
+}  // namespace
+
+Matches search_names(const View& view, const LostIndex* lost, bool with_live, const Place& dataset,
+                     const NamePattern& pattern, Progress& progress) {
+    NameSearch search(pattern, progress);
+    try {
+        if (lost != nullptr)
+            lost->each(dataset, view.catalog,
+                       [&](const Place& place, const LostNode&) { search.in_lost(place); });
+        if (with_live) {
+            for (const DatasetNode* member : view.catalog.family(dataset))
+                search.in_dataset(*view.store, member->info);
+        }
+    } catch (const Cancelled&) {
+        search.found.shortfall = "the search stopped early";
+    }
+    std::vector<Place>& places = search.found.places;
+    std::sort(places.begin(), places.end());
+    places.erase(std::unique(places.begin(), places.end()), places.end());
+    return std::move(search.found);
+}
+
+}  // namespace zwalk::browser
