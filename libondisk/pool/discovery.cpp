@@ -77,15 +77,18 @@ FoundPool assemble_pool(uint64_t guid, const MemberGroup& group) {
 }
 
 // A pool image that is stored in a file or zvol leaves sound labels on the disk, but its blocks are
-// scattered: every root can be read, and none is right.
+// scattered, so no root is right. Where no root can be tried, one stray label is not believed.
 bool is_stored_image(const FoundPool& pool, const MemberGroup& group) {
-    if (!std::all_of(group.begin(), group.end(),
-                     [](const FoundMember& found) { return found.was_searched_for; })) {
-        return false;
-    }
+    const auto may_be_stored = [](const FoundMember& found) {
+        return found.was_searched_for && found.extent.offset >= front_reserve;
+    };
+    const auto is_stray = [](const FoundMember& found) {
+        return std::count(found.has_config.begin(), found.has_config.end(), true) < 2;
+    };
+    if (!std::all_of(group.begin(), group.end(), may_be_stored)) return false;
     try {
         const TrialScore score = try_roots(pool.vdev_tree, pool.members, pool.uberblocks);
-        return score.right == 0 && score.wrong > 0;
+        return score.right == 0 && (score.wrong > 0 || std::all_of(group.begin(), group.end(), is_stray));
     } catch (const Error&) {
         return false;
     }
@@ -177,8 +180,7 @@ class Discoverer {
             found.member.label.reset();
             std::optional<FoundPool> pool = result_.pools.empty() ? pool_without_config(found) : std::nullopt;
             if (!pool) {
-                // Ahead of the disk around it, as the better guess.
-                result_.unlabelled.insert(result_.unlabelled.begin(), found.member);
+                result_.unlabelled.push_back(found.member);
                 continue;
             }
             notices_.warn(

@@ -50,6 +50,7 @@ std::vector<FoundMember> members_of_labels(const std::vector<Label>& labels) {
         if (same == found.end())
             same = found.insert(same, {{.guid = *config->number("guid"), .label = config}});
         if (config->number("txg") > same->member.label->number("txg")) same->member.label = config;
+        same->has_config[at] = true;
         owners[at] = static_cast<size_t>(same - found.begin());
     }
     for (size_t at = 0; at < labels.size(); ++at) {
@@ -70,7 +71,7 @@ class MemberSearch {
         for (const Partition& partition : partitions_) examine(partition.range, false);
         const uint64_t effort = contents_.members.empty() ? full_search_effort : brief_search_effort;
         for (const Range& stretch : unclaimed_stretches()) {
-            if (stretch.length >= smallest_member) follow(search_labels(*disk_, stretch, effort));
+            if (stretch.length >= front_reserve) follow(search_labels(*disk_, stretch, effort));
         }
         list_blanks();
         return std::move(contents_);
@@ -127,10 +128,14 @@ class MemberSearch {
                            [&](const FoundMember& found) { return found.extent.offset == offset; });
     }
 
-    // Labels inside a member belong to an image that is stored in its pool, so members are not searched.
+    // Labels among a member's data belong to an image that is stored in its pool, so those are not searched.
+    // But what replaced a member's front labels may be a newer pool, in a partition that starts there.
     std::vector<Range> unclaimed_stretches() const {
         RangeSet claimed;
-        for (const FoundMember& found : contents_.members) claimed.add(found.extent);
+        for (const FoundMember& found : contents_.members) {
+            const uint64_t open_front = found.has_config[0] && found.has_config[1] ? 0 : front_reserve;
+            claimed.add(Range::between(found.extent.offset + open_front, found.extent.end()));
+        }
         const RangeSet unclaimed = claimed.complement({0, disk_->size()});
         return {unclaimed.begin(), unclaimed.end()};
     }

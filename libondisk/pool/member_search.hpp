@@ -13,6 +13,8 @@ struct FoundMember {
     std::vector<Uberblock> uberblocks;
     // Neither the disk nor its partition table starts a vdev there; only a label does.
     bool was_searched_for = false;
+    // Which of the four labels have its configuration.
+    std::array<bool, 4> has_config{};
 };
 
 struct DiskContents {

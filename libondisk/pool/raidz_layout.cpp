@@ -97,6 +97,8 @@ std::vector<StripeLayoutPtr> raidz_layouts(const RaidzShape& shape) {
         shape.expanding ? round_down(bits(shape.reflow_info, 0, 55) << 9, sector) : UINT64_MAX;
     const bool in_scratch = shape.expanding && bits(shape.reflow_info, 55, 9) == reflow_scratch_valid;
     std::vector<StripeLayoutPtr> layouts{std::make_shared<RaidzLayout>(geometry, reflowed, in_scratch)};
+    // The reflow may have come further than the newest uberblock that survives says.
+    if (shape.expanding) layouts.push_back(std::make_shared<RaidzLayout>(geometry, UINT64_MAX, false));
     while (geometry.width > geometry.eras.front().width) {
         --geometry.width;
         layouts.push_back(std::make_shared<RaidzLayout>(geometry, UINT64_MAX, false));

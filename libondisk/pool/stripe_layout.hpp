@@ -92,7 +92,7 @@ struct RaidzShape {
     uint64_t reflow_info = 0;
 };
 
-// The layout of today, then each narrower one that the vdev once had: an expansion moves only what is
+// The layout of today, then each other width that the vdev has had: an expansion moves only what is
 // allocated, so a freed block may still lie where it was. Throws Error if the shape is impossible.
 std::vector<StripeLayoutPtr> raidz_layouts(const RaidzShape& shape);
 

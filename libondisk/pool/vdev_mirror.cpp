@@ -106,8 +106,10 @@ class MirrorVdev : public Vdev {
             result = combine_versions(versions, out, verify);
         }
         result.repaired = result.accepted;
-        for (size_t side = 0; result.accepted && side < versions.size(); ++side) {
-            if (!agrees_with(versions[side], out)) sides[side].health->note_wrong_data();
+        for (size_t side = 0; side < versions.size(); ++side) {
+            const bool is_wrong =
+                result.accepted ? !agrees_with(versions[side], out) : versions[side].gaps.empty();
+            if (is_wrong) sides[side].health->note_wrong_data();
         }
         return result;
     }

@@ -9,6 +9,8 @@ namespace {
 constexpr uint64_t sample_chunk = 1 * MiB;
 constexpr size_t most_sampled_pointers = 100'000;
 constexpr size_t most_anchors_per_device = 4096;
+// A file may repeat one block without end.
+constexpr unsigned most_anchors_per_pointer = 6;
 constexpr uint64_t largest_anchor = 32 * KiB;
 // The first rounds read on from the start, where ZFS allocates first: 32 MiB, doubling up to 512 MiB. The
 // others read 64 MiB each, at even steps over the rest.
@@ -169,10 +171,11 @@ void SurfaceSample::match(Surface& surface, uint64_t offset, Bytes chunk, Endian
             const auto [begin, end] = by_sum_.equal_range(sum_before[first + count] - sum_before[first]);
             for (auto at = begin; at != end; ++at) {
                 const BlockPointer& pointer = pointers_[at->second];
-                if (pointer.psize() == stored.size() && pointer.endian() == endian &&
-                    matches_checksum(pointer, stored)) {
-                    surface.anchors.push_back({offset + first * sector_size, at->second});
-                }
+                if (pointer.psize() != stored.size() || pointer.endian() != endian) continue;
+                unsigned& matches = surface.matches[at->second];
+                if (matches == most_anchors_per_pointer || !matches_checksum(pointer, stored)) continue;
+                ++matches;
+                surface.anchors.push_back({offset + first * sector_size, at->second});
             }
         }
     }

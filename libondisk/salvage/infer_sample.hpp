@@ -31,6 +31,8 @@ class SurfaceSample {
         DevicePtr device;
         uint64_t cursor = 0;
         std::vector<Anchor> anchors;
+        // How many of them each pointer has.
+        std::unordered_map<size_t, unsigned> matches;
     };
 
     std::vector<Range> next_chunks(Surface& surface) const;

@@ -59,9 +59,19 @@ def test_two_pools_side_by_side_without_a_table_are_both_found(image, tmp_path):
     assert sorted(row["name"] for row in listed) == sorted(["tank", image("other-pool").truth["pool"]])
 
 
-def test_labels_of_an_image_stored_in_a_pool_are_not_taken_for_a_pool(image, image_copy):
+def test_new_pool_with_a_lost_table_is_found_under_the_back_labels_of_an_old_one(image, tmp_path):
+    old, new = image("deep-deleted").disks[0], image("other-pool").disks[0]
+    assert old.size >= new.size + 2 * MIB
+    whole = embedded(new, tmp_path / "whole.img", MIB, old.size - new.size - MIB)
+    whole.write(old.label_offsets()[2], old.read(old.label_offsets()[2], 2 * LABEL_SIZE))
+    listed = zwalk("info", whole, "--json", status=(1, 2)).json()["candidates"]
+    assert sorted(row["devices"] for row in listed) == [[str(whole)], [f"{whole} (from byte {MIB})"]]
+
+
+@pytest.mark.parametrize("length", [LABEL_SIZE // 2, 2 * LABEL_SIZE], ids=["one configuration", "two labels"])
+def test_labels_of_an_image_stored_in_a_pool_are_not_taken_for_a_pool(image, image_copy, length):
     disk = image_copy("basic").disks[0]
-    disk.write(DATA_START + 9 * MIB, image("other-pool").disks[0].read(0, 2 * LABEL_SIZE))
+    disk.write(DATA_START + 9 * MIB, image("other-pool").disks[0].read(0, length))
     assert zwalk("info", disk, "--json").json()["name"] == "tank"
     disk.zero_labels()
     refusal = zwalk("info", disk, status=1).err
