@@ -15,6 +15,7 @@ COMPILE = $(CXX) $(SOURCE_FLAGS) $(OPTIMIZE) $(SANITIZE) -pthread -fPIC -fno-sem
     $(CXXFLAGS) -MMD -MP
 LINK = $(CXX) $(SANITIZE) -pthread -Wl,--as-needed $(LDFLAGS)
 
+MAKEFLAGS += --no-builtin-rules
 ifeq ($(filter -j%,$(MAKEFLAGS)),)
 MAKEFLAGS += -j$(shell nproc)
 endif

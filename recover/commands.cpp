@@ -8,6 +8,7 @@ ondisk::frontend::Program program() {
             {
                 extract_command(),
                 undelete_command(),
+                scan_command(),
                 mount_command(),
                 domain_command(),
             }};

@@ -16,6 +16,7 @@ ondisk::frontend::Program program();
 // Each is in the file of its name.
 Command extract_command();
 Command undelete_command();
+Command scan_command();
 Command mount_command();
 Command domain_command();
 

@@ -105,8 +105,12 @@ void Context::set_silent(bool silent) {
 }
 
 const std::vector<DevicePtr>& Context::devices() {
-    if (state_->devices.empty())
-        state_->devices = open_devices(args().devices(), device_options(args()), *options().notices);
+    if (!state_->devices.empty()) return state_->devices;
+    if (!options().index_path.empty()) {
+        const auto overlap = find_overlap(options().index_path, args().devices());
+        if (overlap) fail("the index cannot be kept there: {}", *overlap);
+    }
+    state_->devices = open_devices(args().devices(), device_options(args()), *options().notices);
     return state_->devices;
 }
 

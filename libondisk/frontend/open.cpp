@@ -44,7 +44,8 @@ bool is_zfs(const StoreCandidate& candidate) { return candidate.format == "zfs";
 
 std::vector<StoreCandidate> named(std::vector<StoreCandidate> candidates, const std::string& wanted) {
     std::erase_if(candidates, [&](const StoreCandidate& candidate) {
-        return !wanted.empty() && !is_named(candidate.name, candidate.id, wanted);
+        // Disks with no labels do not say their pool's name until they are scanned.
+        return !wanted.empty() && !candidate.id.empty() && !is_named(candidate.name, candidate.id, wanted);
     });
     return candidates;
 }
@@ -105,8 +106,8 @@ std::vector<StoreCandidate> find_stores(const std::vector<DevicePtr>& devices, c
     return found;
 }
 
-StorePtr open_chosen(const std::vector<StoreCandidate>& candidates, const std::string& wanted,
-                     const OpenOptions& options) {
+StoreCandidate choose_store(const std::vector<StoreCandidate>& candidates, const std::string& wanted,
+                            const OpenOptions& options) {
     std::vector<StoreCandidate> matches = named(candidates, wanted);
     // Labels that show through on the outer disk do not give the way to a pool's other blocks.
     std::vector<StoreCandidate> inside;
@@ -123,7 +124,12 @@ StorePtr open_chosen(const std::vector<StoreCandidate>& candidates, const std::s
     if (!is_zfs(chosen) && (options.txg || options.checkpoint))
         fail("{} keeps no earlier states; --txg and --checkpoint are for ZFS pools", chosen.format);
     if (inside.empty()) name_those_set_aside(candidates, chosen, *options.notices);
-    return chosen.open(options);
+    return chosen;
+}
+
+StorePtr open_chosen(const std::vector<StoreCandidate>& candidates, const std::string& wanted,
+                     const OpenOptions& options) {
+    return choose_store(candidates, wanted, options).open(options);
 }
 
 }  // namespace ondisk::frontend

@@ -8,9 +8,11 @@ namespace ondisk::frontend {
 // what to try, if there is none.
 std::vector<StoreCandidate> find_stores(const std::vector<DevicePtr>& devices, const OpenOptions& options);
 
-// Opens the store that `wanted` names by name or id, or the only one if `wanted` is empty. A name
+// The store that `wanted` names by name or id, or the only one if `wanted` is empty. A name
 // that no candidate has is looked for inside their volumes and zone files. The disks of the others
 // are named in a notice. Throws Error, listing the choices, if that does not settle it.
+StoreCandidate choose_store(const std::vector<StoreCandidate>& candidates, const std::string& wanted,
+                            const OpenOptions& options);
 StorePtr open_chosen(const std::vector<StoreCandidate>& candidates, const std::string& wanted,
                      const OpenOptions& options);
 

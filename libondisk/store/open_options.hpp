@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "store/scan.hpp"
 #include "store/store.hpp"
 
 namespace ondisk {
@@ -42,6 +43,8 @@ struct StoreCandidate {
     std::string note;
     std::vector<std::string> device_names;
     std::function<StorePtr(const OpenOptions&)> open;
+    // Empty if the format has no use for a scan. It works even if the store does not open.
+    std::function<ScanTotals(const OpenOptions&, const ScanRequest&)> scan;
 };
 
 }  // namespace ondisk

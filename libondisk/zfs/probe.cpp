@@ -3,34 +3,79 @@
 #include "base/error.hpp"
 #include "dsl/features.hpp"
 #include "dsl/open_pool.hpp"
+#include "salvage/infer_layout.hpp"
 #include "zfs/adopt.hpp"
 #include "zfs/condition.hpp"
+#include "zfs/ruin_store.hpp"
+#include "zfs/scan_request.hpp"
 #include "zfs/zfs_store.hpp"
 
 namespace ondisk::zfs {
 namespace {
 
-std::shared_ptr<PoolSource> source_for(FoundPool found, const OpenOptions& options) {
+// A pool's disks, before any transaction is opened.
+struct Disks {
+    // Nothing if no label or uberblock is left.
+    std::optional<FoundPool> labelled;
+    std::vector<Member> unlabelled;
+};
+
+std::shared_ptr<PoolSource> source_for(const Disks& disks, const OpenOptions& options) {
     auto source = std::make_shared<PoolSource>();
-    source->found = std::move(found);
+    if (disks.labelled) {
+        source->found = *disks.labelled;
+        adopt_unlabelled(source->found, disks.unlabelled, options);
+    } else {
+        InferredLayout layout = infer_layout(disks.unlabelled, options.assumed_layout, *options.progress);
+        options.notices->warn(fmt::format(
+            "no label is left; going by the layout '{}' (--assume-layout overrides it)", layout.description));
+        source->found.vdev_tree = std::move(layout.vdev_tree);
+        source->found.members = std::move(layout.members);
+    }
     source->notices = options.notices;
     source->keep_bad_blocks = options.keep_bad_blocks;
     for (const Secret& key : options.keys) source->keys->add(key);
     return source;
 }
 
-PoolPtr open_asked_for(const std::shared_ptr<const PoolSource>& source, const OpenOptions& options) {
-    if (options.txg) {
-        PoolPtr newest;
-        try {
-            PoolSource quiet = *source;
-            quiet.notices = std::make_shared<Notices>();
-            newest = open_newest(std::make_shared<PoolSource>(std::move(quiet)));
-        } catch (const Error&) {
-            // The one asked for says what is wrong with it.
-        }
-        return open_txg(source, *options.txg, newest.get());
+// Null if no uberblock leads anywhere. It gives no warnings.
+PoolPtr try_newest(const PoolSource& source) {
+    const auto quiet = std::make_shared<PoolSource>(source);
+    quiet->notices = std::make_shared<Notices>();
+    try {
+        return open_newest(quiet);
+    } catch (const Error&) {
+        return nullptr;
     }
+}
+
+std::shared_ptr<DeepScan> scan_of(const PoolSource& source, const Pool* newest, const OpenOptions& options) {
+    const FoundPool& found = source.found;
+    const auto tree =
+        newest != nullptr
+            ? newest->reader()->setup().tree
+            : std::make_shared<VdevTree>(found.vdev_tree, found.members,
+                                         found.uberblocks.empty() ? Uberblock() : found.uberblocks.front());
+    return std::make_shared<DeepScan>(source, tree, options.index_path);
+}
+
+PoolPtr open_numbered(const std::shared_ptr<const PoolSource>& source, uint64_t txg, const Pool* newest,
+                      DeepScan& scan, const OpenOptions& options) {
+    const auto& ring = source->found.uberblocks;
+    if (options.deep &&
+        std::none_of(ring.begin(), ring.end(), [&](const Uberblock& it) { return it.txg == txg; })) {
+        PoolPtr found;
+        each_found_transaction(scan.finish(*options.progress), source, newest, [&](const PoolPtr& pool) {
+            if (pool->txg() == txg && pool->guid() == source->found.guid) found = pool;
+            return !found && pool->txg() >= txg;
+        });
+        if (!found) fail("neither an uberblock nor the scan leads to txg {}", txg);
+        return found;
+    }
+    return open_txg(source, txg, newest);
+}
+
+PoolPtr open_present(const std::shared_ptr<const PoolSource>& source, const OpenOptions& options) {
     PoolPtr newest = open_newest(source);
     if (!options.checkpoint) return newest;
     const auto checkpoint = checkpoint_of(*newest);
@@ -39,32 +84,66 @@ PoolPtr open_asked_for(const std::shared_ptr<const PoolSource>& source, const Op
     return Pool::open(source, *checkpoint, newest.get());
 }
 
-StorePtr open_found(FoundPool found, const std::vector<Member>& unlabelled, const OpenOptions& options) {
-    adopt_unlabelled(found, unlabelled, options);
-    const PoolPtr pool = open_asked_for(source_for(std::move(found), options), options);
+StorePtr open_disks(const Disks& disks, const OpenOptions& options) {
+    const std::shared_ptr<PoolSource> source = source_for(disks, options);
+    std::shared_ptr<DeepScan> scan;
+    PoolPtr newest =
+        options.deep || options.txg || options.checkpoint ? try_newest(*source) : open_newest(source);
+    if (!newest && options.deep) {
+        scan = scan_of(*source, nullptr, options);
+        if (!restore_uberblocks(scan->finish(*options.progress), *source))
+            return open_ruin(source, scan, options);
+        newest = try_newest(*source);
+    }
+    if (!scan) scan = scan_of(*source, newest.get(), options);
+
+    const PoolPtr pool = options.txg ? open_numbered(source, *options.txg, newest.get(), *scan, options)
+                         : options.deep || options.checkpoint ? open_present(source, options)
+                                                              : newest;
     warn_of_unknown_formats(*pool);
     warn_of_missing_devices(*pool);
-    return std::make_shared<ZfsStore>(pool, options);
+    return std::make_shared<ZfsStore>(pool, newest ? newest : pool, scan, options);
 }
 
-std::vector<std::string> names_of(const std::vector<Member>& members) {
-    std::vector<std::string> names;
-    names.reserve(members.size());
-    for (const Member& member : members) names.push_back(member.device->name());
-    return names;
+StoreCandidate candidate_for(const Disks& disks) {
+    StoreCandidate candidate{.format = "zfs", .note = "no labels"};
+    if (disks.labelled)
+        candidate = {"zfs", disks.labelled->name, std::to_string(disks.labelled->guid),
+                     disks.labelled->note()};
+    for (const Member& member : disks.labelled ? disks.labelled->members : disks.unlabelled) {
+        candidate.device_names.push_back(member.device->name());
+    }
+    candidate.open = [disks](const OpenOptions& options) { return open_disks(disks, options); };
+    candidate.scan = [disks](const OpenOptions& options, const ScanRequest& request) {
+        const std::shared_ptr<PoolSource> source = source_for(disks, options);
+        const PoolPtr newest = try_newest(*source);
+        return run_scan_request(*scan_of(*source, newest.get(), options), newest, request, options);
+    };
+    return candidate;
+}
+
+// For a layout that the labels do not tell of: that of a pool which was there before them.
+std::vector<Member> ignoring_labels(const Discovery& discovery) {
+    std::vector<Member> members;
+    for (const FoundPool& pool : discovery.pools) {
+        for (const Member& member : pool.members) members.push_back({member.device});
+    }
+    return members;
 }
 
 }  // namespace
 
 std::vector<StoreCandidate> probe(const std::vector<DevicePtr>& devices, const OpenOptions& options) {
     const Discovery discovery = discover(devices, *options.notices);
+    if (!options.assumed_layout.empty() && discovery.unlabelled.empty() && !discovery.pools.empty()) {
+        return {candidate_for({std::nullopt, ignoring_labels(discovery)})};
+    }
     std::vector<StoreCandidate> candidates;
-    for (const FoundPool& found : discovery.pools) {
-        candidates.push_back({"zfs", found.name, std::to_string(found.guid), found.note(),
-                              names_of(found.members),
-                              [found, unlabelled = discovery.unlabelled](const OpenOptions& chosen) {
-                                  return open_found(found, unlabelled, chosen);
-                              }});
+    candidates.reserve(discovery.pools.size());
+    for (const FoundPool& found : discovery.pools)
+        candidates.push_back(candidate_for({found, discovery.unlabelled}));
+    if (candidates.empty() && options.deep && !discovery.unlabelled.empty()) {
+        candidates.push_back(candidate_for({std::nullopt, discovery.unlabelled}));
     }
     return candidates;
 }

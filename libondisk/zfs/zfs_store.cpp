@@ -3,14 +3,19 @@
 #include "base/error.hpp"
 #include "dsl/open_pool.hpp"
 #include "inspect/view.hpp"
+#include "salvage/deep_scan.hpp"
+#include "salvage/find_deleted.hpp"
 #include "zfs/condition.hpp"
 #include "zil/replay.hpp"
 #include "zpl/open_dataset.hpp"
 
 namespace ondisk::zfs {
 
-ZfsStore::ZfsStore(PoolPtr pool, OpenOptions options)
-    : pool_(std::move(pool)), newest_(pool_), options_(std::move(options)) {
+ZfsStore::ZfsStore(PoolPtr pool, PoolPtr newest, std::shared_ptr<DeepScan> scan, OpenOptions options)
+    : pool_(std::move(pool)),
+      newest_(std::move(newest)),
+      scan_(std::move(scan)),
+      options_(std::move(options)) {
     options_.keys.clear();
 }
 
@@ -18,16 +23,56 @@ StoreSummary ZfsStore::summary() const { return summarize(*pool_); }
 
 std::vector<DatasetInfo> ZfsStore::datasets(LossSink losses) const { return list_datasets(pool_, losses); }
 
-DatasetPtr ZfsStore::open_dataset(const std::string& name) const {
-    const OpenedDataset opened = zfs::open_dataset(pool_, name);
-    // Whoever names a transaction wants it as it was committed.
-    const bool chosen = options_.txg || options_.checkpoint || pool_->txg() != newest_->txg();
-    return options_.apply_log && !chosen ? replay_log(opened) : opened.dataset;
+// Whoever names a transaction wants it as it was committed.
+bool ZfsStore::applies_log() const {
+    return options_.apply_log && !options_.txg && !options_.checkpoint && pool_->txg() == newest_->txg();
 }
 
-void ZfsStore::find_deleted(const DeletedQuery& /*query*/, DeletedSink /*found*/) const {
-    fail("deleted files cannot be searched for yet");
+DatasetPtr ZfsStore::open_dataset(const std::string& name) const {
+    try {
+        const OpenedDataset opened = zfs::open_dataset(pool_, name);
+        return applies_log() ? replay_log(opened) : opened.dataset;
+    } catch (const KeyNeeded&) {
+        throw;
+    } catch (const Error&) {
+        if (DatasetPtr destroyed = options_.deep ? open_destroyed(name) : nullptr) return destroyed;
+        throw;
+    }
 }
+
+// As the last transaction had it in which the scan can still find it; null if there is none.
+DatasetPtr ZfsStore::open_destroyed(const std::string& name) const {
+    DatasetPtr found;
+    each_found_transaction(
+        scan_->finish(*options_.progress), pool_->source(), newest_.get(), [&](const PoolPtr& past) {
+            try {
+                const auto record = past->guid() == pool_->guid() && past->txg() < pool_->txg()
+                                        ? find_dataset(*past, name)
+                                        : std::nullopt;
+                if (!record) return true;
+                found = open_record(past, *record).dataset;
+                pool_->notices().warn(
+                    fmt::format("{} cannot be read at txg {}; reading it as the scan found it at txg {}",
+                                name, pool_->txg(), past->txg()));
+            } catch (const KeyNeeded&) {
+                throw;
+            } catch (const Error&) {
+                // Freed space gets reused; go further back.
+            }
+            return !found;
+        });
+    return found;
+}
+
+void ZfsStore::find_deleted(const DeletedQuery& query, DeletedSink found) const {
+    const ScanIndex* index =
+        options_.deep || scan_->finished() ? &scan_->finish(*options_.progress) : nullptr;
+    zfs::find_deleted({pool_->source(), pool_->reader(), pool_, applies_log(), index}, query, found);
+}
+
+bool ZfsStore::can_scan() const { return !scan_->finished(); }
+
+void ZfsStore::scan(Progress& progress) { scan_->finish(progress); }
 
 uint64_t ZfsStore::locked_datasets() const {
     uint64_t locked = 0;
@@ -59,9 +104,8 @@ std::vector<Transaction> ZfsStore::transactions() const {
 }
 
 StorePtr ZfsStore::at_txg(uint64_t txg) const {
-    auto store = std::make_shared<ZfsStore>(open_txg(pool_->source(), txg, newest_.get()), options_);
-    if (newest_->txg() > txg) store->newest_ = newest_;
-    return store;
+    return std::make_shared<ZfsStore>(open_txg(pool_->source(), txg, newest_.get()), newest_, scan_,
+                                      options_);
 }
 
 Value ZfsStore::inspect(const std::string& address) const { return inspect_page(pool_, address); }

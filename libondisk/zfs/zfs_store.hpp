@@ -5,10 +5,13 @@
 
 namespace ondisk::zfs {
 
+class DeepScan;
+
 // A ZFS pool as of one transaction, as a Store.
 class ZfsStore final : public Store {
   public:
-    ZfsStore(PoolPtr pool, OpenOptions options);
+    // `newest` is the last transaction that opens; its vdev tree also serves older ones.
+    ZfsStore(PoolPtr pool, PoolPtr newest, std::shared_ptr<DeepScan> scan, OpenOptions options);
 
     const PoolPtr& pool() const { return pool_; }
     const OpenOptions& options() const { return options_; }
@@ -20,15 +23,19 @@ class ZfsStore final : public Store {
     bool add_key(const Secret& key) override;
     std::vector<Transaction> transactions() const override;
     StorePtr at_txg(uint64_t txg) const override;
+    bool can_scan() const override;
+    void scan(Progress& progress) override;
     Value inspect(const std::string& address) const override;
     Buffer raw_bytes(const std::string& address) const override;
 
   private:
     uint64_t locked_datasets() const;
+    bool applies_log() const;
+    DatasetPtr open_destroyed(const std::string& name) const;
 
     PoolPtr pool_;
-    // The newest that has been opened, whose vdev tree also serves older ones.
     PoolPtr newest_;
+    std::shared_ptr<DeepScan> scan_;
     OpenOptions options_;
 };
 

@@ -18,12 +18,16 @@ ContentPtr ReceivedUpTo::limit(uint64_t content_object, ContentPtr content) cons
     return with_doubt(std::move(content), {from, from, "the receive was interrupted before this part"});
 }
 
+AttributeLayouts layouts_of_file_system(const ObjectSet& objects) {
+    const auto attributes = Zap(objects.object(master_node_object)).number("SA_ATTRS");
+    return attributes ? AttributeLayouts(objects, *attributes) : AttributeLayouts();
+}
+
 FileSystem::FileSystem(DatasetInfo info, ObjectSet objects, std::optional<ReceivedUpTo> received)
     : info_(std::move(info)), objects_(std::move(objects)), received_(received) {
     try {
-        const Zap master(objects_.object(master_node_object));
-        root_ = master.number("ROOT").value_or(0);
-        if (const auto attributes = master.number("SA_ATTRS")) layouts_ = AttributeLayouts(objects_, *attributes);
+        root_ = Zap(objects_.object(master_node_object)).number("ROOT").value_or(0);
+        layouts_ = layouts_of_file_system(objects_);
     } catch (const Error& error) {
         setup_problem_ = error.what();
     }
@@ -68,7 +72,8 @@ void FileSystem::list(NodeId directory, Callback<void(const Entry&)> entries, Lo
         return losses(error.what());
     }
     list_directory(*object, entries, losses);
-    if (received_ && directory >= received_->object) losses("the receive was interrupted before this directory was whole");
+    if (received_ && directory >= received_->object)
+        losses("the receive was interrupted before this directory was whole");
 }
 
 std::optional<NodeId> FileSystem::lookup(NodeId directory, std::string_view name) const {

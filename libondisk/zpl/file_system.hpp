@@ -47,6 +47,9 @@ class FileSystem final : public Dataset {
     std::string setup_problem_;
 };
 
+// Throws Error if the master node or the table is lost.
+AttributeLayouts layouts_of_file_system(const ObjectSet& objects);
+
 // What ZFS records of a file beyond Node. `objects` may be null.
 Value describe_znode(const Znode& znode, const ObjectSet* objects);
 

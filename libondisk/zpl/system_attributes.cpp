@@ -15,9 +15,9 @@ constexpr size_t znode_phys_size = 264;
 constexpr uint64_t most_layouts = 1024;
 
 constexpr std::array<std::string_view, static_cast<size_t>(Attribute::other)> attribute_names{
-    "ZPL_ATIME", "ZPL_MTIME", "ZPL_CTIME", "ZPL_CRTIME", "ZPL_GEN", "ZPL_MODE", "ZPL_SIZE", "ZPL_PARENT",
-    "ZPL_LINKS", "ZPL_XATTR", "ZPL_RDEV", "ZPL_FLAGS", "ZPL_UID", "ZPL_GID", "ZPL_ZNODE_ACL", "ZPL_DACL_COUNT",
-    "ZPL_SYMLINK", "ZPL_DACL_ACES", "ZPL_DXATTR", "ZPL_PROJID"};
+    "ZPL_ATIME",     "ZPL_MTIME",      "ZPL_CTIME",   "ZPL_CRTIME",    "ZPL_GEN",    "ZPL_MODE",  "ZPL_SIZE",
+    "ZPL_PARENT",    "ZPL_LINKS",      "ZPL_XATTR",   "ZPL_RDEV",      "ZPL_FLAGS",  "ZPL_UID",   "ZPL_GID",
+    "ZPL_ZNODE_ACL", "ZPL_DACL_COUNT", "ZPL_SYMLINK", "ZPL_DACL_ACES", "ZPL_DXATTR", "ZPL_PROJID"};
 
 // A buffer keeps the byte order of the host that last changed it, whatever its block's is.
 Decoder in_own_order(Bytes buffer) {
@@ -45,7 +45,8 @@ AttributeSet AttributeSet::from_znode(const Decoder& bonus) {
         offset += set.values[index].size();
     }
     put_attribute(set, Attribute::znode_acl, bonus.bytes(176, 88));
-    if (bonus.size() > znode_phys_size) put_attribute(set, Attribute::symlink, bonus.from(znode_phys_size).data());
+    if (bonus.size() > znode_phys_size)
+        put_attribute(set, Attribute::symlink, bonus.from(znode_phys_size).data());
     return set;
 }
 
@@ -75,6 +76,10 @@ AttributeLayouts::AttributeLayouts(const ObjectSet& objects, uint64_t master_nod
     });
 }
 
+void AttributeLayouts::defer_to(const AttributeLayouts& other) {
+    for (const auto& [number, layout] : other.layouts_) layouts_[number] = layout;
+}
+
 AttributeSet AttributeLayouts::decode_with(const Layout& layout, const Decoder& buffer, size_t header_size) {
     AttributeSet set{.endian = buffer.endian()};
     const Decoder header = buffer.part(0, header_size);
@@ -94,15 +99,17 @@ AttributeSet AttributeLayouts::decode_with(const Layout& layout, const Decoder& 
 
 AttributeSet AttributeLayouts::decode_assumed(const Decoder& buffer, size_t header_size) {
     using enum Attribute;
-    static const Layout usual_start{{mode, 8},  {size, 8},   {generation, 8}, {uid, 8},    {gid, 8},     {parent, 8},
-                                    {flags, 8}, {atime, 16}, {mtime, 16},     {ctime, 16}, {crtime, 16}, {links, 8}};
+    static const Layout usual_start{{mode, 8},   {size, 8},   {generation, 8}, {uid, 8},
+                                    {gid, 8},    {parent, 8}, {flags, 8},      {atime, 16},
+                                    {mtime, 16}, {ctime, 16}, {crtime, 16},    {links, 8}};
     AttributeSet set = decode_with(usual_start, buffer, header_size);
     const uint64_t file_mode = buffer.u64(header_size);
     if (file_mode > 0xffff || node_type_of_mode(file_mode) == NodeType::unknown) {
         fail("its system attributes are in a layout that is lost");
     }
     // A symlink's target follows its ACL, and only extended attributes can follow the target.
-    if (S_ISLNK(file_mode) && header_size >= 16 && buffer.u16(lengths_offset + 2) == buffer.u64(header_size + 8)) {
+    if (S_ISLNK(file_mode) && header_size >= 16 &&
+        buffer.u16(lengths_offset + 2) == buffer.u64(header_size + 8)) {
         const uint64_t length = buffer.u16(lengths_offset + 2);
         const uint64_t from_end = round_up(length, 8) + round_up(buffer.u16(lengths_offset + 4), 8);
         const Bytes target = buffer.bytes(buffer.size() - from_end, length);
@@ -111,7 +118,9 @@ AttributeSet AttributeLayouts::decode_assumed(const Decoder& buffer, size_t head
     return set;
 }
 
-bool AttributeLayouts::knows(Bytes buffer) const { return layouts_.contains(layout_number(in_own_order(buffer))); }
+bool AttributeLayouts::knows(Bytes buffer) const {
+    return layouts_.contains(layout_number(in_own_order(buffer)));
+}
 
 AttributeSet AttributeLayouts::decode(Bytes buffer) const {
     const Decoder decoder = in_own_order(buffer);

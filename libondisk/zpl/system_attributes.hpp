@@ -9,8 +9,27 @@ namespace ondisk::zfs {
 
 // The system attributes that this reader uses, whatever numbers a file system registered them under.
 enum class Attribute : uint8_t {
-    atime, mtime, ctime, crtime, generation, mode, size, parent, links, xattr, rdev, flags, uid, gid,
-    znode_acl, dacl_count, symlink, dacl_aces, dxattr, projid, other,
+    atime,
+    mtime,
+    ctime,
+    crtime,
+    generation,
+    mode,
+    size,
+    parent,
+    links,
+    xattr,
+    rdev,
+    flags,
+    uid,
+    gid,
+    znode_acl,
+    dacl_count,
+    symlink,
+    dacl_aces,
+    dxattr,
+    projid,
+    other,
 };
 
 // The attributes that one bonus buffer or spill block holds. It borrows the bytes.
@@ -36,6 +55,9 @@ class AttributeLayouts {
     AttributeLayouts() = default;
     // From the SA master node. Throws Error.
     AttributeLayouts(const ObjectSet& objects, uint64_t master_node);
+
+    // Takes over the layouts of another table, which win where both have one.
+    void defer_to(const AttributeLayouts& other);
 
     // Throws Error if the buffer is malformed.
     AttributeSet decode(Bytes buffer) const;

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "salvage/catalogue.hpp"
+#include "salvage/scan_index.hpp"
+
+namespace ondisk::zfs {
+
+using Path = std::vector<std::string>;
+
+// Rebuilds the paths that objects had, from every version of a directory in a catalogue. An entry
+// holds only an object number, so it is matched by time: it names whichever holder of that number was
+// the latest when the directory was in that state.
+class Names {
+  public:
+    explicit Names(Catalogue& catalogue);
+
+    // Makes every known version of the directory known to the `entry` table.
+    void load_directory(LineageId lineage, uint64_t directory);
+    // After more states have been recorded.
+    void refresh();
+
+    // Adopts the directory blocks of a scan that no dnode leads to, where they give missing names.
+    void adopt_stray_blocks(const ScanIndex& index);
+
+    // The path that it had at `txg`, or as near to that as is known. It starts with lost+found if the
+    // way to the root is broken, and is empty for the root.
+    Path path_of(LineageId lineage, const Node& node, uint64_t txg);
+
+  private:
+    struct Link {
+        uint64_t directory = 0;
+        std::string name;
+    };
+
+    void load_block(LineageId lineage, uint64_t directory, const Block& block, int64_t time, uint64_t birth);
+    void load_version(LineageId lineage, const Remnant& directory);
+    void load_every_directory(LineageId lineage);
+    std::optional<Link> best_link(LineageId lineage, const Node& node, uint64_t txg);
+    std::optional<Link> link_of(LineageId lineage, const Node& node, uint64_t txg);
+    Node directory_at(LineageId lineage, uint64_t directory, const Node& child, uint64_t txg);
+    bool owns_stray_block(LineageId lineage, uint64_t directory, const Block& block);
+
+    Catalogue& catalogue_;
+    Database& database_;
+    // The last directory asked for, which is the next one too for most files.
+    struct Memo {
+        LineageId lineage = 0;
+        uint64_t directory = 0;
+        uint64_t txg = 0;
+        Timestamp born;
+        Path path;
+    };
+    std::optional<Memo> memo_;
+};
+
+}  // namespace ondisk::zfs
