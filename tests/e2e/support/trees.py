@@ -56,8 +56,9 @@ def assert_extracts_exactly(image, folder, *flags, source=None, datasets=None):
     recoveries = {}
     folder.mkdir(exist_ok=True)
     for index, (name, truth) in enumerate((datasets or image.datasets).items()):
+        needs_root = any("device" in entry for entry in truth.get("files", {}).values())
         recoveries[name] = extract(source or image, folder / str(index), "--dataset", name,
-                                   image.key_flags_for(name), flags)
+                                   image.key_flags_for(name), flags, status=3 if needs_root and os.geteuid() else 0)
         assert_dataset_exact(truth, recoveries[name].output)
     assert recoveries
     return recoveries
