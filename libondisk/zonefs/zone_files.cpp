@@ -128,6 +128,7 @@ void ZoneFiles::report_unlisted(LossSink losses) const {
 
 void ZoneFiles::list(NodeId directory, Callback<void(const Entry&)> entries, LossSink losses) const {
     if (directory == root()) {
+        if (zones_.size() == 1) report_unlisted(losses);
         for (NodeId id = root() + 1; id <= root() + groups_.size(); ++id) {
             if (const Group* group = group_at(id)) entries({std::string(group->name), id, NodeType::dir});
         }

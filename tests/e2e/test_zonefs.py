@@ -93,6 +93,8 @@ def test_a_report_that_stops_early_counts_as_a_loss(plain, tmp_path):
     (tmp_path / "short").write_text("".join(plain.disk("zones.txt").path.read_text().splitlines(True)[:32]))
     for command in (["datasets"], ["ls", "--dataset", "zonefs", "--path", "/seq"]):
         assert "last 512" in zwalk(command[0], plain, "--zones", tmp_path / "short", command[1:], status=3).err
+    (tmp_path / "short").write_text(plain.disk("zones.txt").path.read_text().splitlines()[0])
+    assert "last 1008" in zwalk("ls", plain, "--zones", tmp_path / "short", status=3).err
 
 
 def test_a_read_only_zone_is_readable_up_to_its_capacity(plain, tmp_path):
