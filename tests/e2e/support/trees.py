@@ -28,10 +28,19 @@ def restorable(entry):
     return fields | {"mode": entry["mode"] & ~SET_ID_BITS, "xattrs": xattrs}
 
 
+def can_create(entry):
+    """Only root can make device nodes, except for the whiteout, 0:0."""
+    return os.geteuid() == 0 or entry.get("device", [0, 0]) == [0, 0]
+
+
+def status_for(truth):
+    """The exit status of the current user's extraction of an undamaged dataset."""
+    return 0 if all(map(can_create, truth.get("files", {}).values())) else 3
+
+
 def assert_same_tree(truth, folder, ignore=()):
     """The folder holds exactly the paths of `truth`, with their content, attributes and hard links."""
-    if os.geteuid() != 0:
-        truth = {path: entry for path, entry in truth.items() if "device" not in entry}
+    truth = {path: entry for path, entry in truth.items() if can_create(entry)}
     found, inodes = describe(folder), {}
     assert sorted(found) == sorted(truth)
     for path, entry in truth.items():
@@ -56,9 +65,8 @@ def assert_extracts_exactly(image, folder, *flags, source=None, datasets=None):
     recoveries = {}
     folder.mkdir(exist_ok=True)
     for index, (name, truth) in enumerate((datasets or image.datasets).items()):
-        needs_root = any("device" in entry for entry in truth.get("files", {}).values())
         recoveries[name] = extract(source or image, folder / str(index), "--dataset", name,
-                                   image.key_flags_for(name), flags, status=3 if needs_root and os.geteuid() else 0)
+                                   image.key_flags_for(name), flags, status=status_for(truth))
         assert_dataset_exact(truth, recoveries[name].output)
     assert recoveries
     return recoveries
