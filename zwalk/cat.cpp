@@ -25,9 +25,14 @@ class Copier {
         note(extent);
         if (context_.json()) return context_.document().item(describe(extent));
         frontend::Output& out = context_.out();
-        if (extent.data.empty()) return out.write_zeros(extent.range.length);
-        if (out.is_terminal()) return out.write(content_for_terminal(as_text(extent.data)));
-        out.write(extent.data);
+        if (!out.is_terminal())
+            return extent.data.empty() ? out.write_zeros(extent.range.length) : out.write(extent.data);
+        out.write(content_for_terminal(as_text(extent.data)));
+        for (uint64_t zeros = extent.range.length - extent.data.size(); zeros > 0;
+             zeros -= std::min(zeros, KiB)) {
+            out.write(printable(std::string(std::min(zeros, KiB), '\0')));
+            throw_if_cancelled();
+        }
     }
 
     // Gives the status, in the words of zrecover's report.

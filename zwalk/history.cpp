@@ -23,7 +23,7 @@ std::string history_line(const zfs::HistoryRecord& record) {
 ExitStatus run_history(Context& context) {
     const zfs::Mos& mos = zfs_pool(context)->mos();
     const zfs::HistoryLayout layout = zfs::history_layout(mos);
-    if (layout.physical_size == 0) context.warn("this pool keeps no history; that began with pool version 4");
+    if (layout.physical_size == 0) context.warn("this pool keeps no history");
     if (layout.records_lost > 0)
         context.warn(
             fmt::format("the history has wrapped: ZFS overwrote {}", counted(layout.records_lost, "record")));

@@ -3,7 +3,7 @@
 #include "base/error.hpp"
 #include "base/text.hpp"
 #include "frontend/text_view.hpp"
-#include "zwalk/commands.hpp"
+#include "zwalk/views.hpp"
 
 namespace zwalk {
 using namespace ondisk;
@@ -30,6 +30,7 @@ void print_summary(Context& context, const StoreSummary& summary) {
     if (!context.json() && !summary.condition.empty()) context.out().line("");
     document.begin_list("condition");
     for (const std::string& sentence : summary.condition) document.item(sentence, printable(sentence));
+    if (!context.json() && !summary.members.empty()) context.out().line("");
     print_members(context, summary.members);
     if (context.json()) return document.field("details", summary.details);
     context.out().line("");
@@ -50,12 +51,29 @@ void list_candidates(Context& context) {
     }
 }
 
+// A pool that will not open may lack a disk, and its labels can still say which.
+void print_tree_from_labels(Context& context) {
+    try {
+        const zfs::Discovery found = labelled_pools(context);
+        if (found.pools.size() != 1) return;
+        const zfs::FoundPool& pool = found.pools.front();
+        const zfs::Uberblock newest = pool.uberblocks.empty() ? zfs::Uberblock() : pool.uberblocks.front();
+        std::vector<MemberStatus> members = zfs::VdevTree(pool.vdev_tree, pool.members, newest).status();
+        if (!members.empty()) members.front().name = pool.name;
+        if (!context.json()) context.out().line("");
+        print_members(context, members);
+    } catch (const Error&) {
+        // The reason that it will not open is the one to give.
+    }
+}
+
 ExitStatus run_info(Context& context) {
     context.candidates();
     try {
         context.store();
     } catch (const Error&) {
         list_candidates(context);
+        print_tree_from_labels(context);
         throw;
     }
     print_summary(context, context.store()->summary());
@@ -79,7 +97,7 @@ void print_members(Context& context, const std::vector<MemberStatus>& members) {
                         printable(member.state), count(member.read_errors), count(member.checksum_errors),
                         printable(member.note)});
     }
-    if (!members.empty()) context.out().write("\n" + frontend::table_text(rows, {false, false, true, true}));
+    if (!members.empty()) context.out().write(frontend::table_text(rows, {false, false, true, true}));
 }
 
 Command info_command() {

@@ -212,6 +212,7 @@ ExitStatus run_verify(Context& context) {
     Findings findings(context);
     const zfs::ScrubResult result =
         is_zfs ? verify_pool(context, findings) : verify_by_reading(context, findings);
+    if (!context.json() && findings.count() > 0) context.out().line("");
     print_members(context, result.members);
     print_totals(context, result.totals, findings.count() + context.loss_count());
     return findings.count() == 0 ? ExitStatus::complete : ExitStatus::losses;

@@ -1,30 +1,16 @@
 #include "frontend/context.hpp"
 
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 
 #include "base/error.hpp"
-#include "device/overlap.hpp"
 #include "frontend/console.hpp"
 #include "frontend/keys.hpp"
 #include "frontend/open.hpp"
 #include "frontend/source_options.hpp"
 
 namespace ondisk::frontend {
-namespace {
-
-// Catches `>>disk.img` and `>/dev/sdb`. An empty file is no evidence, even in a directory of images.
-void refuse_output_on_source(int descriptor, const std::vector<std::string>& sources) {
-    struct stat status {};
-    if (fstat(descriptor, &status) != 0) return;
-    if (!S_ISBLK(status.st_mode) && !(S_ISREG(status.st_mode) && status.st_size > 0)) return;
-    if (find_overlap(fmt::format("/proc/self/fd/{}", descriptor), sources))
-        throw OutputFailed("standard output would write to one of the devices being read; send it elsewhere");
-}
-
-}  // namespace
 
 struct Context::State {
     State(std::string_view program_name, std::vector<std::string> words, Arguments parsed, const Io& streams)
@@ -49,6 +35,8 @@ struct Context::State {
     std::vector<DevicePtr> devices;
     std::vector<StoreCandidate> candidates;
     StorePtr store;
+    // Finding out may have cost a scan, so it is not tried twice.
+    std::exception_ptr open_failure;
 
     std::mutex loss_mutex;
     std::vector<std::string> losses;
@@ -65,8 +53,6 @@ Context::Context(std::string_view program, std::vector<std::string> command_line
 }
 
 Context::~Context() { options().notices->listen(nullptr); }
-
-void Context::check_output() const { refuse_output_on_source(io().out, args().devices()); }
 
 const Arguments& Context::args() const { return state_->arguments; }
 const std::vector<std::string>& Context::command_line() const { return state_->command_line; }
@@ -120,8 +106,14 @@ const std::vector<StoreCandidate>& Context::candidates() {
 }
 
 const StorePtr& Context::store() {
-    if (!state_->store)
-        state_->store = open_chosen(candidates(), args().text("pool").value_or(""), options());
+    if (state_->open_failure) std::rethrow_exception(state_->open_failure);
+    try {
+        if (!state_->store)
+            state_->store = open_chosen(candidates(), args().text("pool").value_or(""), options());
+    } catch (const Error&) {
+        state_->open_failure = std::current_exception();
+        throw;
+    }
     return state_->store;
 }
 

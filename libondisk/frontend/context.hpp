@@ -69,8 +69,6 @@ class Context {
         }
     }
 
-    // For `run`: throws OutputFailed if standard output is one of the sources.
-    void check_output() const;
     // For `run`: the losses so far (the first thousand), and how many there were.
     std::vector<std::string> losses() const;
     uint64_t loss_count() const;

@@ -73,11 +73,25 @@ std::vector<StoreCandidate> pools_inside(const std::vector<StoreCandidate>& cand
     return {};
 }
 
+// A pool in a zone file or an lvol may show through, at some offset of the outer disk.
+bool shows_through(const StoreCandidate& pool, const std::vector<StoreCandidate>& candidates) {
+    const auto is_part_of_outer_disk = [&](const std::string& name) {
+        return std::any_of(candidates.begin(), candidates.end(), [&](const StoreCandidate& outer) {
+            return !is_zfs(outer) && !outer.device_names.empty() &&
+                   name.starts_with(outer.device_names[0] + ' ');
+        });
+    };
+    return is_zfs(pool) && !pool.device_names.empty() &&
+           std::all_of(pool.device_names.begin(), pool.device_names.end(), is_part_of_outer_disk);
+}
+
 void name_those_set_aside(const std::vector<StoreCandidate>& candidates, const StoreCandidate& chosen,
                           Notices& notices) {
     for (const StoreCandidate& other : candidates) {
-        if (other.id != chosen.id || other.format != chosen.format)
-            notices.warn("set aside: " + describe_candidate(other));
+        if (other.id == chosen.id && other.format == chosen.format) continue;
+        notices.warn(shows_through(other, candidates)
+                         ? fmt::format("there is a ZFS pool inside; open it with --pool {}", other.name)
+                         : "set aside: " + describe_candidate(other));
     }
 }
 
@@ -109,6 +123,8 @@ std::vector<StoreCandidate> find_stores(const std::vector<DevicePtr>& devices, c
 StoreCandidate choose_store(const std::vector<StoreCandidate>& candidates, const std::string& wanted,
                             const OpenOptions& options) {
     std::vector<StoreCandidate> matches = named(candidates, wanted);
+    if (wanted.empty())
+        std::erase_if(matches, [&](const StoreCandidate& pool) { return shows_through(pool, candidates); });
     // Labels that show through on the outer disk do not give the way to a pool's other blocks.
     std::vector<StoreCandidate> inside;
     if (!wanted.empty() && std::all_of(matches.begin(), matches.end(), is_zfs))

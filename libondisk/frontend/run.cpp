@@ -1,11 +1,13 @@
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <csignal>
 
 #include "base/cancel.hpp"
+#include "device/overlap.hpp"
 #include "frontend/context.hpp"
 #include "frontend/help.hpp"
 #include "frontend/parse.hpp"
@@ -44,6 +46,15 @@ void fill_closed_descriptors() {
     for (int descriptor = 0; descriptor <= STDERR_FILENO; ++descriptor) {
         if (fcntl(descriptor, F_GETFD) < 0) open("/dev/null", O_RDONLY);
     }
+}
+
+// Catches `>>disk.img` and `>/dev/sdb`. An empty file is no evidence, even in a directory of images.
+void refuse_output_on_source(int descriptor, const std::vector<std::string>& sources) {
+    struct stat status {};
+    if (fstat(descriptor, &status) != 0) return;
+    if (!S_ISBLK(status.st_mode) && !(S_ISREG(status.st_mode) && status.st_size > 0)) return;
+    if (find_overlap(fmt::format("/proc/self/fd/{}", descriptor), sources))
+        throw OutputFailed("standard output would write to one of the devices being read; send it elsewhere");
 }
 
 const Command* find_command(const Program& program, std::string_view name) {
@@ -141,12 +152,16 @@ Outcome outcome_of(Callback<ExitStatus()> work) {
 }
 
 ExitStatus serve(const Request& request, Context& context) {
+    // Where the words were not parsed, any of them may be a device.
+    const bool parsed = request.command != nullptr && request.mistake.empty();
+    const std::vector<std::string>& words = context.command_line();
+    refuse_output_on_source(context.io().out,
+                            parsed ? context.args().devices() : std::vector(words.begin() + 1, words.end()));
     if (!request.mistake.empty()) throw UsageError(request.mistake);
     if (request.command == nullptr) {
         context.out().write(request.text);
         return ExitStatus::complete;
     }
-    context.check_output();
     apply_source_options(context.args(), context.options());
     const ExitStatus status = request.command->run(context);
     return status == ExitStatus::complete && context.loss_count() > 0 ? ExitStatus::losses : status;

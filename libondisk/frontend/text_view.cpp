@@ -11,6 +11,7 @@ namespace {
 
 // One long cell must not push every other row's columns out.
 constexpr size_t widest_padded_cell = 48;
+constexpr size_t longest_joined_list = 72;
 
 size_t cell_width(std::string_view text) {
     return static_cast<size_t>(std::count_if(
@@ -29,7 +30,8 @@ bool fits_one_line(const Value& value) {
         return list_in(item) == nullptr && record_in(item) == nullptr && item.link().empty() &&
                (text == nullptr || text->find(' ') == std::string::npos);
     };
-    return items->size() <= 16 && std::all_of(items->begin(), items->end(), is_word);
+    return items->size() <= 16 && std::all_of(items->begin(), items->end(), is_word) &&
+           scalar_text(value).size() <= longest_joined_list;
 }
 
 struct ScalarWriter {
@@ -84,15 +86,17 @@ std::string records_as_table(const Value::List& items, size_t indent) {
     std::vector<bool> right;
     for (const auto& [key, value] : *record_in(items.front())) {
         rows[0].push_back(printable(key));
-        right.push_back(value.link().empty() && (std::holds_alternative<uint64_t>(value.data()) ||
-                                                 std::holds_alternative<Value::Size>(value.data())));
+        right.push_back(std::holds_alternative<uint64_t>(value.data()) ||
+                        std::holds_alternative<Value::Size>(value.data()));
     }
     for (const Value& item : items) {
         auto& row = rows.emplace_back();
-        for (const Value::Field& field : *record_in(item))
-            row.push_back(with_link(scalar_text(field.value), field.value));
-        if (!item.link().empty() && item.find("address") == nullptr)
-            row.push_back("-> " + printable(item.link()));
+        std::string links = item.find("address") == nullptr && !item.link().empty() ? " " + item.link() : "";
+        for (const Value::Field& field : *record_in(item)) {
+            row.push_back(scalar_text(field.value));
+            if (!field.value.link().empty()) links += " " + field.value.link();
+        }
+        if (!links.empty()) row.push_back("->" + printable(links));
     }
     return table_text(rows, right, indent);
 }

@@ -39,7 +39,7 @@ using HistorySink = Callback<void(const HistoryRecord&)>;
 void each_history_record(const HistoryLayout& layout, HistoryBytes bytes, HistorySink records,
                          LossSink losses);
 
-// Both throw Error if the header is lost. A pool older than version 4 has an empty history.
+// Both throw Error if the header is lost. A pool older than version 4 may have none, which reads as empty.
 HistoryLayout history_layout(const Mos& mos);
 void each_history_record(const Mos& mos, HistorySink records, LossSink losses);
 
