@@ -1,4 +1,5 @@
 """The intent log. The truth is what OpenZFS showed before and after it replayed the same disks."""
+import os
 import random
 import struct
 
@@ -119,7 +120,8 @@ BREAKAGES = {
 def test_broken_record_ends_the_replay_there(image_copy, tmp_path, reason):
     pool = image_copy("log")
     BREAKAGES[reason](pool.disks[0], record_of(pool, type="TX_REMOVE", name="doomed"))
-    got = extract(pool, tmp_path / "out", "--dataset", "tank")
+    # The replayed part makes a device node, which only root can restore.
+    got = extract(pool, tmp_path / "out", "--dataset", "tank", status=0 if os.geteuid() == 0 else 3)
     assert "the replay of its intent log ends at" in got.err and reason in got.err
     found = describe(got.output)
     assert found["old/truncated"]["sha256"] == pool.files()["old/truncated"]["sha256"]  # The record before.
