@@ -5,8 +5,8 @@ VERSION := 0.1.0
 
 PACKAGES := fmt liblz4 libzstd json-c ncursesw libcrypto libisal sqlite3 \
     libarchive fuse3 libutf8proc
-PACKAGE_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --silence-errors --cflags $(PACKAGES)))
-PACKAGE_LIBS := $(shell pkg-config --silence-errors --libs $(PACKAGES)) -ldeflate -lboost_program_options
+PACKAGE_FLAGS := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(PACKAGES) 2>/dev/null))
+PACKAGE_LIBS := $(shell pkg-config --libs $(PACKAGES) 2>/dev/null) -ldeflate -lboost_program_options
 
 WARNINGS := -Wall -Wextra -Wconversion -Wno-missing-field-initializers $(if $(WERROR),-Werror)
 SOURCE_FLAGS = -std=c++20 -I. -Ilibondisk -D_FILE_OFFSET_BITS=64 -DONDISK_VERSION='"$(VERSION)"' \
@@ -16,7 +16,7 @@ COMPILE = $(CXX) $(SOURCE_FLAGS) $(OPTIMIZE) $(SANITIZE) -pthread -fPIC -fno-sem
 LINK = $(CXX) $(SANITIZE) -pthread -Wl,--as-needed $(LDFLAGS)
 
 MAKEFLAGS += --no-builtin-rules
-ifeq ($(filter -j%,$(MAKEFLAGS)),)
+ifeq ($(MAKELEVEL)$(filter -j%,$(MAKEFLAGS)),0)
 MAKEFLAGS += -j$(shell nproc)
 endif
 

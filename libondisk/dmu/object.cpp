@@ -1,5 +1,7 @@
 #include "dmu/object.hpp"
 
+#include <unordered_set>
+
 #include "base/cancel.hpp"
 #include "base/error.hpp"
 
@@ -9,6 +11,8 @@ namespace {
 // Indirect blocks and metadata are never shared within an object, so a tree that takes more space
 // than the pool has must reach the same blocks again and again.
 constexpr std::string_view oversized_tree = "its tree of blocks is larger than the pool";
+
+constexpr size_t most_pointers_remembered = 65536;
 
 bool spend(uint64_t& budget, const BlockPointer& pointer) {
     const uint64_t cost = std::max(pointer.psize(), sector_size);
@@ -117,14 +121,22 @@ BlockPtr Object::block(uint64_t id) const {
 void Object::each_block(Callback<void(uint64_t, const BlockPointer&, const BlockPtr&)> blocks,
                         Callback<void(Range, const std::string&)> losses) const {
     uint64_t budget = source_.reader->capacity();
+    std::unordered_set<size_t> recent;
+    // Only a ZAP's blocks must differ even when they are small enough to be embedded.
+    const auto repeats = [&](const BlockPointer& pointer) {
+        if (recent.size() == most_pointers_remembered) recent.clear();
+        return (!pointer.is_embedded() || is_zap_type(dnode_.type())) && !pointer.is_dedup() &&
+               !recent.insert(BlockPointerHash()(pointer)).second;
+    };
     walk(all_ids(), [&](const BlockSpan& span) {
         if (span.lost()) {
             losses(span.ids, std::string(span.loss));
             return true;
         }
         if (span.pointer.is_hole()) return true;
-        if (!spend(budget, span.pointer)) {
-            losses(Range::between(span.ids.offset, all_ids().end()), std::string(oversized_tree));
+        const bool repeated = repeats(span.pointer);
+        if (repeated || !spend(budget, span.pointer)) {
+            losses(Range::between(span.ids.offset, all_ids().end()), std::string(repeated ? "its tree of blocks names one block twice" : oversized_tree));
             return false;
         }
         BlockPtr loaded;

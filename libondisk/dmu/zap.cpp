@@ -30,6 +30,8 @@ void Zap::each(ZapSink entries, LossSink losses) const {
     RangeSet without_entries({0, fat ? 1U : 0U});
     if (header) without_entries.add({header->table_block, header->table_blocks});
 
+    if (!fat && object_.dnode().pointer(0).is_hole()) return losses("the ZAP has no block");
+
     uint64_t delivered = 0;
     bool complete = true;
     const auto lose = [&](const std::string& reason) {

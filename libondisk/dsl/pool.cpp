@@ -34,6 +34,8 @@ PoolPtr Pool::open(std::shared_ptr<const PoolSource> source, const Uberblock& ub
         .cache = source->cache, .notices = source->notices, .keep_bad_blocks = source->keep_bad_blocks};
     if (later != nullptr) {
         const BlockReader::Setup& newer = later->reader()->setup();
+        // Damage to what has since been freed is no news.
+        setup.notices = std::make_shared<Notices>();
         setup.tree = newer.later_tree ? newer.later_tree : newer.tree;
     } else {
         setup.tree = std::make_shared<VdevTree>(found.vdev_tree, found.members, uberblock);

@@ -28,10 +28,9 @@ BlockPlacer::BlockPlacer(Catalogue& catalogue, Names& names, const BlockSource& 
             holds_volume_ |= dnode.type() == ObjectType::zvol;
             holds_unlinked_set_ |= dnode.type() == ObjectType::unlinked_set;
             try {
-                if (dnode.type() == ObjectType::zvol_prop) {
-                    if (const uint64_t salt = volume_salt({source, dnode}))
-                        residents_.push_back({slot, dnode, salt});
-                } else if (Znode::is_znode(dnode)) {
+                if (const uint64_t salt = founding_salt({source, dnode})) {
+ residents_.push_back({slot, dnode, salt});
+ } else if (Znode::is_znode(dnode)) {
                     const Node node = Znode({source, dnode}, assumed).node(0);
                     residents_.push_back({slot, dnode, static_cast<uint64_t>(nanoseconds_of(node.crtime)),
                                           node.generation, node});
@@ -110,7 +109,12 @@ void BlockPlacer::vote_by_children(Votes& votes) {
 bool BlockPlacer::contradicted(const ArrayPlace& placement) {
     if (starts_object_set_ && placement.block_id != 0) return true;
     for (const Resident& resident : residents_) {
-        if (!resident.node) continue;
+        const uint64_t object = placement.block_id * per_block_ + resident.slot;
+        if (!resident.node) {
+            const auto& salts = catalogue_.lineages[placement.lineage].salts;
+            if (const auto salt = salts.find(object); salt != salts.end() && salt->second != resident.born) return true;
+            continue;
+        }
         const auto clashes = [&](const Remnant& known) {
             const Dnode& dnode = known.object.dnode();
             // One object cannot have two first blocks that were written in the same transaction.
@@ -125,7 +129,6 @@ bool BlockPlacer::contradicted(const ArrayPlace& placement) {
             return known.node.has_attributes && known.node.generation <= seen_until &&
                    known.txg >= resident.generation;
         };
-        const uint64_t object = placement.block_id * per_block_ + resident.slot;
         if (const auto live = catalogue_.live_state(placement.lineage, object); live && clashes(*live))
             return true;
         for (const auto& state : catalogue_.states_of(placement.lineage, object)) {

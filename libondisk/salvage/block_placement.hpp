@@ -35,7 +35,7 @@ class BlockPlacer {
     struct Resident {
         unsigned slot = 0;
         Dnode dnode;
-        // Creation time and generation, or a volume's salt.
+        // Creation time and generation, or a founding salt.
         uint64_t born = 0;
         uint64_t generation = 0;
         std::optional<Node> node;

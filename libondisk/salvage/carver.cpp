@@ -1,7 +1,5 @@
 #include "salvage/carver.hpp"
 
-#include <lz4.h>
-
 #include "base/scratch.hpp"
 #include "codec/parity.hpp"
 
@@ -12,6 +10,34 @@ constexpr size_t largest_metadata = 128 * KiB;
 constexpr size_t usual_metadata = 16 * KiB;
 // Enough of a block to tell what it is, and to rebuild when its first sector is on a missing disk.
 constexpr size_t glimpse_size = 512;
+
+// As much as the start of an LZ4 stream yields; 0 if it is malformed. The library's partial decoder
+// fails on input that is cut within a long run, as that of a nearly empty indirect block is.
+size_t expand_lz4_start(Bytes start, MutableBytes out) {
+    size_t at = 0;
+    size_t made = 0;
+    const auto length_from = [&](size_t nibble) {
+        size_t length = nibble;
+        for (bool more = nibble == 15; more && at < start.size(); more = start[at++] == 255) length += start[at];
+        return length;
+    };
+    while (at < start.size() && made < out.size()) {
+        const uint8_t token = start[at++];
+        const size_t literals = length_from(token >> 4U);
+        const size_t taken = std::min({literals, start.size() - at, out.size() - made});
+        std::copy_n(start.data() + at, taken, out.data() + made);
+        at += literals;
+        made += taken;
+        if (at + 2 > start.size() || made == out.size()) break;
+        const size_t distance = load<uint16_t>(start.data() + at, Endian::little);
+        at += 2;
+        if (distance == 0 || distance > made) return 0;
+        for (const size_t end = std::min(made + length_from(token & 15U) + 4, out.size()); made < end; ++made) {
+            out[made] = out[made - distance];
+        }
+    }
+    return made;
+}
 
 // A place where a block could start, under one striping of the vdev.
 struct Start {
@@ -65,7 +91,7 @@ class Carver {
         return linear_.bytes().subspan(offset - window_.offset, length);
     }
 
-    // Each try_ returns the space that the block it found takes, or 0.
+    // Each try_ returns how far on the next block can start, or 0 if it found none.
     uint64_t try_start(const Start& start) {
         if (start.place + sector_ > window_.end()) return 0;
         if (gaps_.overlaps({start.place, glimpse_size})) return geometry_.parity > 0 ? try_rebuilt(start) : 0;
@@ -131,10 +157,8 @@ class Carver {
         const uint64_t length = uint64_t{load<uint32_t>(head.data(), Endian::big)} + 4;
         // A stream starts with a literal.
         if (length < 16 || length > largest_metadata || head[4] < 0x10) return 0;
-        const int made = LZ4_decompress_safe_partial(
-            as_text(head).data() + 4, reinterpret_cast<char*>(glimpse_.data()),
-            static_cast<int>(std::min<uint64_t>(length, head.size()) - 4), glimpse_size, glimpse_size);
-        if (made <= 0 || !glimpse_is_promising(static_cast<size_t>(made))) return 0;
+        const size_t made = expand_lz4_start(head.first(std::min<size_t>(length, head.size())).subspan(4), glimpse_);
+        if (made == 0 || !glimpse_is_promising(made)) return 0;
 
         // A pool of dRAID alone pads compressed blocks to whole rows.
         const uint64_t exact = round_up(length, sector_);
@@ -207,8 +231,19 @@ class Carver {
              .endian = shape->endian,
              // Where the vdev has had one width, the block's own txg also tells which mirror sides have it.
              .birth = geometry_.eras.size() > 1 ? start.birth : std::max<uint64_t>(shape->txg, 1)});
-        findings_.push_back({pointer, start.place, content_digest(logical, shape->type), std::move(*shape)});
-        return asize;
+        Finding finding{pointer, start.place, content_digest(logical, shape->type), std::move(*shape)};
+        if (geometry_.kind != VdevKind::raidz || stored.size() > sector_) {
+            findings_.push_back(std::move(finding));
+            return asize;
+        }
+        // The parity of a single sector is a copy of it, so the block seems to start in several places, and
+        // any of them may overlap the next block. The last that is read, not rebuilt, is the data itself.
+        if (findings_.empty() || findings_.back().digest != finding.digest || start.place - findings_.back().place > asize) {
+            findings_.push_back(std::move(finding));
+        } else if (!gaps_.overlaps({start.place, sector_})) {
+            findings_.back() = std::move(finding);
+        }
+        return sector_;
     }
 
     const Vdev& vdev_;

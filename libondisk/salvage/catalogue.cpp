@@ -44,10 +44,12 @@ int64_t nanoseconds_of(Timestamp time) {
     return std::clamp(time.seconds, -limit, limit) * billion + time.nanoseconds;
 }
 
-uint64_t volume_salt(const Object& properties) {
+uint64_t founding_salt(const Object& object) {
+    const ObjectType type = object.dnode().type();
+    if (type != ObjectType::master_node && type != ObjectType::sa_master_node && type != ObjectType::zvol_prop) return 0;
     try {
-        const BlockPtr block = properties.block(0);
-        return block ? block->decoder().u64(8) : 0;
+        const BlockPtr block = object.block(0);
+        return block && zap_block_kind(block->decoder()) == ZapBlockKind::micro ? block->decoder().u64(8) : 0;
     } catch (const Error&) {
         return 0;
     }
@@ -119,6 +121,13 @@ void Catalogue::add_anchor(LineageId lineage, uint64_t object, uint64_t born, ui
                   {born, generation, lineage, object, first.is_hole() ? 0 : BlockPointerHash()(first)});
 }
 
+void Catalogue::add_salt_anchor(LineageId lineage, uint64_t number, const Object& object) {
+    const uint64_t salt = founding_salt(object);
+    if (salt == 0 || number >= first_made_up_object) return;
+    lineages[lineage].salts.emplace(number, salt);
+    add_anchor(lineage, number, salt, 0, object.dnode());
+}
+
 void Catalogue::add_dnode(const Sighting& sighting, uint64_t object, const Dnode& dnode,
                           std::optional<uint64_t> size) {
     const auto layouts = layouts_of(sighting.lineage);
@@ -164,12 +173,9 @@ void Catalogue::add_dnode_block(const Sighting& sighting, uint64_t block_id, con
         [&](unsigned slot, const Dnode& dnode) {
             if (Znode::is_znode(dnode)) add_dnode(sighting, first + slot, dnode, std::nullopt);
             if (dnode.type() == ObjectType::zvol && first + slot == Volume::data_object) volume = dnode;
-            if (dnode.type() == ObjectType::zvol_prop && volume) {
-                const Object properties(source_of(sighting), dnode);
-                volume_size = Volume::recorded_size(properties);
-                if (const uint64_t salt = volume_salt(properties))
-                    add_anchor(sighting.lineage, first + slot, salt, 0, dnode);
-            }
+            const Object object(source_of(sighting), dnode);
+            if (dnode.type() == ObjectType::zvol_prop) volume_size = Volume::recorded_size(object);
+            add_salt_anchor(sighting.lineage, first + slot, object);
         },
         [](unsigned, const std::string&) {});
     if (volume) add_dnode(sighting, Volume::data_object, *volume, volume_size);

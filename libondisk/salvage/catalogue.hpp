@@ -22,6 +22,8 @@ struct Lineage {
     // Not empty while it is locked: says which key it needs.
     std::string key_needed;
     bool live_but_locked = false;
+    // The founding salts, by object.
+    std::map<uint64_t, uint64_t> salts;
 };
 
 // An occasion on which dnodes of a lineage were seen.
@@ -85,6 +87,8 @@ class Catalogue {
     // Lets other pieces of the dataset be recognised by this object.
     void add_anchor(LineageId lineage, uint64_t object, uint64_t born, uint64_t generation,
                     const Dnode& dnode);
+    // The same if the object has a founding salt.
+    void add_salt_anchor(LineageId lineage, uint64_t number, const Object& object);
 
     // A recorded state, by its row.
     struct Recorded {
@@ -109,7 +113,8 @@ class Catalogue {
 // A creation or change time as one number, for the database.
 int64_t nanoseconds_of(Timestamp time);
 
-// The salt of a volume's properties ZAP, which is drawn once and so tells volumes apart; 0 if it is lost.
-uint64_t volume_salt(const Object& properties);
+// The salt of one of the ZAPs that a dataset is made with. It is drawn once, and so tells datasets apart.
+// 0 for any other object, or if it is lost.
+uint64_t founding_salt(const Object& object);
 
 }  // namespace ondisk::zfs

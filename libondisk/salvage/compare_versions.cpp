@@ -20,7 +20,16 @@ std::optional<Buffer> bytes_in(const Remnant& remnant, Range range) {
     return whole ? std::optional(std::move(bytes)) : std::nullopt;
 }
 
-// Whether every block of `side` that is not a hole has the same bytes in `other`.
+// Whether each sector of `ours` is empty or the same in `theirs`.
+bool sectors_are_in(Bytes ours, const std::optional<Buffer>& theirs) {
+    for (size_t offset = 0; theirs && offset < ours.size(); offset += sector_size) {
+        const Bytes sector = ours.subspan(offset, std::min<size_t>(sector_size, ours.size() - offset));
+        if (std::memcmp(sector.data(), theirs->data() + offset, sector.size()) != 0 && !all_zero(sector)) return false;
+    }
+    return theirs.has_value();
+}
+
+// Whether all that `side` holds besides zeros is in `other` too.
 bool blocks_are_in(const Remnant& side, const Remnant& other) {
     const Dnode& dnode = side.object.dnode();
     const bool comparable = dnode.block_size() == other.object.dnode().block_size() &&
@@ -37,7 +46,7 @@ bool blocks_are_in(const Remnant& side, const Remnant& other) {
             const auto ours = span.lost() ? std::nullopt : bytes_in(side, range);
             // Appending frees the last block and the pointers to it. If they are gone, nothing says
             // otherwise.
-            contained = ours ? ours == bytes_in(other, range) : appended && span.ids.end() == ids.end();
+            contained = ours ? sectors_are_in(*ours, bytes_in(other, range)) : appended && span.ids.end() == ids.end();
             return contained;
         },
         [&](const BlockPointer& pointer, unsigned level, uint64_t id) {

@@ -3,7 +3,7 @@
 #include "base/error.hpp"
 #include "dsl/open_pool.hpp"
 #include "salvage/gather_pieces.hpp"
-#include "salvage/lost_versions.hpp"
+#include "salvage/version_choice.hpp"
 #include "zil/replay.hpp"
 
 namespace ondisk::zfs {
@@ -40,7 +40,7 @@ void check_lineages(const Catalogue& catalogue, const std::string& only, bool sc
 }
 
 void add_lost_in_logs(const PoolPtr& pool, const Catalogue& catalogue, const std::string& only,
-                      LostVersions& lost) {
+                      VersionChoice& lost) {
     for (const Lineage& lineage : catalogue.lineages) {
         if (!lineage.live || (!only.empty() && lineage.name != only)) continue;
         try {
@@ -62,7 +62,10 @@ void find_deleted(const DeletedSources& sources, const DeletedQuery& query, Dele
     if (only.find_first_of("@#") != std::string::npos) {
         fail("nothing is ever deleted from {}; name its dataset, or use zrecover extract to read it", only);
     }
-    Catalogue catalogue(sources.source, {sources.reader, sources.pool});
+    // Damage to what has since been freed is no news.
+    BlockReader::Setup quiet = sources.reader->setup();
+    quiet.notices = std::make_shared<Notices>();
+    Catalogue catalogue(sources.source, {std::make_shared<BlockReader>(std::move(quiet)), sources.pool});
     Names names(catalogue);
     // A scan's pieces are told apart by what the other datasets hold, so then all are walked.
     StateGatherer states(catalogue, sources.index != nullptr ? "" : only, sources.index != nullptr);
@@ -74,7 +77,7 @@ void find_deleted(const DeletedSources& sources, const DeletedQuery& query, Dele
     }
     check_lineages(catalogue, only, sources.index != nullptr);
 
-    LostVersions lost(catalogue, names);
+    VersionChoice lost(catalogue, names);
     for (LineageId lineage = 0; lineage < catalogue.lineages.size(); ++lineage) {
         if (only.empty() || catalogue.lineages[lineage].name == only) lost.add_lineage(lineage);
     }

@@ -32,8 +32,8 @@ std::string past_name(const Pool& past, const Pool& present, uint64_t dir) {
     return name.replace(0, past.name().size(), pool);
 }
 
-Standing standing_of(const DslDataset& dataset) {
-    return dataset.is_inconsistent() ? Standing::incomplete : Standing::proven;
+Standing standing_of(const Mos& mos, uint64_t object, const DslDataset& dataset) {
+    return receipt_of(mos, object, dataset).whole() ? Standing::proven : Standing::incomplete;
 }
 
 // Visits the blocks of an array of dnodes that can be read and that `descend` does not pass over.
@@ -120,7 +120,7 @@ void StateGatherer::add_present() {
             if (record.is_snapshot() && current) {
                 catalogue_.times.emplace(dataset.creation_txg,
                                          Timestamp{static_cast<int64_t>(dataset.creation_time)});
-                catalogue_.add_sighting({*current, dataset.root, dataset.creation_txg, 0, Standing::proven,
+                catalogue_.add_sighting({*current, dataset.root, dataset.creation_txg, 0, standing_of(pool.mos(), record.object, dataset),
                                          "snapshot " + record.name});
                 return;
             }
@@ -165,9 +165,7 @@ void StateGatherer::walk_live(LineageId lineage, const ObjectSet& live) {
             block,
             [&](unsigned slot, const Dnode& dnode) {
                 const uint64_t object = id * live.dnodes_per_block() + slot;
-                if (dnode.type() == ObjectType::zvol_prop) {
-                    catalogue_.add_anchor(lineage, object, volume_salt({live.source(), dnode}), 0, dnode);
-                }
+                catalogue_.add_salt_anchor(lineage, object, {live.source(), dnode});
                 auto state = catalogue_.live_state(lineage, object);
                 if (state && live.source().key) anchor(*state);
                 if (state && (!oldest || state->node.generation < oldest->node.generation))
@@ -227,7 +225,7 @@ void StateGatherer::add_past_dataset(const PoolPtr& past, size_t reader, uint64_
         catalogue_.times.emplace(dataset.creation_txg,
                                  Timestamp{static_cast<int64_t>(dataset.creation_time)});
     catalogue_.add_sighting({lineage, dataset.root, snapshot ? dataset.creation_txg : past->txg(), reader,
-                             standing_of(dataset), snapshot ? "destroyed snapshot" : found_in});
+                             standing_of(mos, object, dataset), snapshot ? "destroyed snapshot" : found_in});
 }
 
 void StateGatherer::add_past(const PoolPtr& past, const std::string& found_in) {

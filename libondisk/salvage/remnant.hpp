@@ -8,7 +8,7 @@ namespace ondisk::zfs {
 enum class Standing : uint8_t {
     // Reached through checksummed pointers, or found in two identical copies.
     proven,
-    // From a dataset that was being received, so a hole may be data that had not arrived.
+    // From a dataset that was redacted or still being received, so a hole may be data that never arrived.
     incomplete,
     // From a lone block that nothing vouches for.
     unproven,
@@ -21,7 +21,7 @@ struct Remnant {
     Object object;
     Node node;
     Standing standing = Standing::proven;
-    // False if node.size is only where the last block ends.
+    // False if node.size is a guess.
     bool size_known = true;
     std::shared_ptr<const AttributeLayouts> layouts;
     // Of the object set that it was in; a hole if that is gone.

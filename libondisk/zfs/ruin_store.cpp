@@ -26,7 +26,10 @@ class RuinStore final : public Store {
             .members = scan_->tree()->status()};
     }
 
-    std::vector<DatasetInfo> datasets(LossSink /*losses*/) const override { throw Error(ruin_condition); }
+    std::vector<DatasetInfo> datasets(LossSink losses) const override {
+ losses(ruin_condition);
+ return {};
+ }
     DatasetPtr open_dataset(const std::string& /*name*/) const override { throw Error(ruin_condition); }
     Value inspect(const std::string& /*address*/) const override { throw Error(ruin_condition); }
 
@@ -50,6 +53,7 @@ class RuinStore final : public Store {
 
 StorePtr open_ruin(std::shared_ptr<const PoolSource> source, std::shared_ptr<DeepScan> scan,
                    const OpenOptions& options) {
+    options.notices->warn("no transaction of the pool can be read any more, so all its files count as deleted");
     return std::make_shared<RuinStore>(std::move(source), std::move(scan), options.progress);
 }
 

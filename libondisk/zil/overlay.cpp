@@ -171,7 +171,7 @@ std::vector<Xattr> Overlay::xattrs(NodeId id, LossSink losses) const {
             if (value) xattrs.push_back({name, logged_xattr_value(*value, budget)});
         }
     } catch (const Error& error) {
-        losses(fmt::format("extended attributes: {}", error.what()));
+        losses(error.what());
     }
     std::sort(xattrs.begin(), xattrs.end(), [](const Xattr& a, const Xattr& b) { return a.name < b.name; });
     return xattrs;

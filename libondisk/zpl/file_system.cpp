@@ -1,7 +1,6 @@
 #include "zpl/file_system.hpp"
 
 #include "base/error.hpp"
-#include "store/doubted_content.hpp"
 #include "zpl/acl.hpp"
 #include "zpl/directory.hpp"
 #include "zpl/xattrs.hpp"
@@ -11,20 +10,13 @@ namespace {
 constexpr uint64_t master_node_object = 1;
 }
 
-ContentPtr ReceivedUpTo::limit(uint64_t content_object, ContentPtr content) const {
-    if (content_object < object) return content;
-    // The offset is that of the last block that did arrive.
-    const uint64_t from = content_object == object ? saturating_add(offset, content->block_size()) : 0;
-    return with_doubt(std::move(content), {from, from, "the receive was interrupted before this part"});
-}
-
 AttributeLayouts layouts_of_file_system(const ObjectSet& objects) {
     const auto attributes = Zap(objects.object(master_node_object)).number("SA_ATTRS");
     return attributes ? AttributeLayouts(objects, *attributes) : AttributeLayouts();
 }
 
-FileSystem::FileSystem(DatasetInfo info, ObjectSet objects, std::optional<ReceivedUpTo> received)
-    : info_(std::move(info)), objects_(std::move(objects)), received_(received) {
+FileSystem::FileSystem(DatasetInfo info, ObjectSet objects, const Receipt& receipt)
+    : info_(std::move(info)), objects_(std::move(objects)), receipt_(receipt) {
     try {
         root_ = Zap(objects_.object(master_node_object)).number("ROOT").value_or(0);
         layouts_ = layouts_of_file_system(objects_);
@@ -61,7 +53,7 @@ Node FileSystem::node(NodeId id) const { return znode(id).node(id); }
 
 ContentPtr FileSystem::content(NodeId id) const {
     ContentPtr content = znode(id).content();
-    return received_ ? received_->limit(id, std::move(content)) : content;
+    return receipt_.limit(id, std::move(content));
 }
 
 void FileSystem::list(NodeId directory, Callback<void(const Entry&)> entries, LossSink losses) const {
@@ -72,7 +64,7 @@ void FileSystem::list(NodeId directory, Callback<void(const Entry&)> entries, Lo
         return losses(error.what());
     }
     list_directory(*object, entries, losses);
-    if (received_ && directory >= received_->object)
+    if (directory >= receipt_.object)
         losses("the receive was interrupted before this directory was whole");
 }
 
@@ -83,7 +75,7 @@ std::optional<NodeId> FileSystem::lookup(NodeId directory, std::string_view name
 std::vector<Xattr> FileSystem::xattrs(NodeId id, LossSink losses) const {
     try {
         const Znode file = znode(id);
-        if (!file.layout_known()) losses("extended attributes: the table of attribute layouts is lost");
+        if (!file.layout_known()) losses("the table of attribute layouts is lost");
         return read_xattrs(file, &objects_, layouts_, losses);
     } catch (const Error& error) {
         losses(error.what());

@@ -1,22 +1,14 @@
 #pragma once
 
+#include "zpl/receipt.hpp"
 #include "zpl/znode.hpp"
 
 namespace ondisk::zfs {
 
-// How far an interrupted `zfs receive` had come: everything before this place has arrived.
-struct ReceivedUpTo {
-    uint64_t object = 0;
-    uint64_t offset = 0;
-
-    // The content, with what may not have arrived marked as missing.
-    ContentPtr limit(uint64_t content_object, ContentPtr content) const;
-};
-
 // A ZFS file system, read from any object set. It opens even if its master node is lost.
 class FileSystem final : public Dataset {
   public:
-    FileSystem(DatasetInfo info, ObjectSet objects, std::optional<ReceivedUpTo> received = std::nullopt);
+    FileSystem(DatasetInfo info, ObjectSet objects, const Receipt& receipt = {});
 
     const DatasetInfo& info() const override { return info_; }
     NodeId root() const override { return root_; }
@@ -41,7 +33,7 @@ class FileSystem final : public Dataset {
 
     DatasetInfo info_;
     ObjectSet objects_;
-    std::optional<ReceivedUpTo> received_;
+    Receipt receipt_;
     AttributeLayouts layouts_;
     NodeId root_ = 0;
     std::string setup_problem_;

@@ -7,18 +7,6 @@
 namespace ondisk::zfs {
 namespace {
 
-std::optional<ReceivedUpTo> interrupted_receive(const Pool& pool, const DatasetRecord& record) {
-    if (!record.dataset.is_inconsistent()) return std::nullopt;
-    try {
-        const auto object = pool.mos().extension(record.object, "com.delphix:resume_object");
-        const auto offset = pool.mos().extension(record.object, "com.delphix:resume_offset");
-        if (object && offset) return ReceivedUpTo{object->number(), offset->number()};
-    } catch (const Error&) {
-        // Then no part is known to have arrived.
-    }
-    return ReceivedUpTo{};
-}
-
 // Throws the reason if not one block of dnodes can be read.
 void require_some_dnodes(const ObjectSet& objects) {
     std::string reason = "it holds no objects";
@@ -41,12 +29,12 @@ OpenedDataset open_record(const PoolPtr& pool, const DatasetRecord& record) {
     const ObjectSet objects = open_object_set(*pool, record);
     require_some_dnodes(objects);
     DatasetInfo info = describe_dataset(*pool, record);
-    const auto received = interrupted_receive(*pool, record);
+    const Receipt receipt = receipt_of(pool->mos(), record.object, record.dataset);
     if (objects.type() == ObjectSetType::zvol) {
-        return {pool, record, objects, std::make_shared<Volume>(std::move(info), objects, received)};
+        return {pool, record, objects, std::make_shared<Volume>(std::move(info), objects, receipt)};
     }
     if (objects.type() != ObjectSetType::zfs) fail("it is neither a file system nor a volume");
-    return {pool, record, objects, std::make_shared<FileSystem>(std::move(info), objects, received)};
+    return {pool, record, objects, std::make_shared<FileSystem>(std::move(info), objects, receipt)};
 }
 
 OpenedDataset open_dataset(const PoolPtr& pool, const std::string& name) {

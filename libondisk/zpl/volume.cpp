@@ -7,8 +7,8 @@
 
 namespace ondisk::zfs {
 
-Volume::Volume(DatasetInfo info, ObjectSet objects, std::optional<ReceivedUpTo> received)
-    : info_(std::move(info)), objects_(std::move(objects)), received_(received), size_(recorded_size(objects_)) {}
+Volume::Volume(DatasetInfo info, ObjectSet objects, const Receipt& receipt)
+    : info_(std::move(info)), objects_(std::move(objects)), receipt_(receipt), size_(recorded_size(objects_)) {}
 
 std::optional<uint64_t> Volume::recorded_size(const Object& properties) {
     try {
@@ -50,7 +50,7 @@ Node Volume::node(NodeId id) const { return node_of(data(id).dnode(), size_); }
 
 ContentPtr Volume::content(NodeId id) const {
     ContentPtr content = content_of(data(id), size_);
-    return received_ ? received_->limit(id, std::move(content)) : content;
+    return receipt_.limit(id, std::move(content));
 }
 
 Value Volume::node_details(NodeId id) const {

@@ -10,7 +10,7 @@ class Volume final : public Dataset {
     static constexpr NodeId data_object = 1;
     static constexpr uint64_t properties_object = 2;
 
-    Volume(DatasetInfo info, ObjectSet objects, std::optional<ReceivedUpTo> received = std::nullopt);
+    Volume(DatasetInfo info, ObjectSet objects, const Receipt& receipt = {});
 
     // The size that a zvol's properties object records; nothing if that is lost.
     static std::optional<uint64_t> recorded_size(const Object& properties);
@@ -33,7 +33,7 @@ class Volume final : public Dataset {
 
     DatasetInfo info_;
     ObjectSet objects_;
-    std::optional<ReceivedUpTo> received_;
+    Receipt receipt_;
     std::optional<uint64_t> size_;
 };
 

@@ -48,7 +48,7 @@ void add_directory_xattrs(const Znode& znode, const ObjectSet* objects, const At
                 const Znode file(objects->object(entry.node), layouts);
                 xattrs.emplace(linux_xattr_name(entry.name), read_xattr_file(file, budget));
             } catch (const Error& error) {
-                losses(fmt::format("extended attribute {}: {}", entry.name, error.what()));
+                losses(fmt::format("{}: {}", entry.name, error.what()));
             }
         },
         [&](const std::string& reason) { throw Error(reason); });
@@ -70,7 +70,7 @@ std::vector<Xattr> read_xattrs(const Znode& znode, const ObjectSet* objects, con
         try {
             form();
         } catch (const Error& error) {
-            losses(fmt::format("extended attributes: {}", error.what()));
+            losses(error.what());
         }
     };
     attempt([&] { add_inline_xattrs(znode, found); });

@@ -1,4 +1,4 @@
-#include "salvage/lost_versions.hpp"
+#include "salvage/version_choice.hpp"
 
 #include "base/error.hpp"
 #include "salvage/compare_versions.hpp"
@@ -56,6 +56,14 @@ void demote_half_overwritten(const std::optional<Remnant>& live, std::vector<Cat
     }
 }
 
+// ZFS extends a file by whole blocks until the last write. So one that ends on a block, and that was never
+// seen to rest, may have been caught while it was written.
+bool may_be_unfinished(const Remnant& state) {
+    const Dnode& dnode = state.object.dnode();
+    return state.node.type == NodeType::file && state.node.size >= 128 * KiB && state.node.size % dnode.block_size() == 0 &&
+           std::has_single_bit(dnode.block_size()) && state.txg <= dnode.data_birth();
+}
+
 bool same_special_file(const Remnant& a, const Remnant& b) {
     if (a.node.type != b.node.type) return false;
     try {
@@ -73,7 +81,7 @@ bool equivalent(const Remnant& older, const Remnant& newer) {
 
 }  // namespace
 
-LostVersions::LostVersions(Catalogue& catalogue, Names& names)
+VersionChoice::VersionChoice(Catalogue& catalogue, Names& names)
     : catalogue_(catalogue), database_(catalogue.database()), names_(names) {
     // A negative state is an index into from_logs_.
     database_.execute_script(
@@ -82,7 +90,7 @@ LostVersions::LostVersions(Catalogue& catalogue, Names& names)
         "CREATE INDEX state_by_lineage ON state (lineage, object)");
 }
 
-void LostVersions::add_lineage(LineageId lineage) {
+void VersionChoice::add_lineage(LineageId lineage) {
     if (const Lineage& it = catalogue_.lineages[lineage]; it.live) {
         const bool volume = it.live->type() == ObjectSetType::zvol;
         live_roots_[it.name] = {lineage, volume ? 1 : FileSystem({}, *it.live).root()};
@@ -98,7 +106,7 @@ void LostVersions::add_lineage(LineageId lineage) {
                    });
 }
 
-void LostVersions::add_identity(LineageId lineage, States states) {
+void VersionChoice::add_identity(LineageId lineage, States states) {
     std::optional<Remnant> live = catalogue_.live_state(lineage, states.front().remnant.node.id);
     if (live && !live->same_identity(states.front().remnant.node)) live.reset();
 
@@ -138,13 +146,13 @@ void LostVersions::add_identity(LineageId lineage, States states) {
     }
 }
 
-void LostVersions::add_from_log(const DeletedFile& file) {
+void VersionChoice::add_from_log(const DeletedFile& file) {
     from_logs_.push_back(file);
     database_.run("INSERT INTO lost VALUES (?, ?, ?, ?)", {file.dataset, sortable_path(file.path), INT64_MIN,
                                                            -static_cast<int64_t>(from_logs_.size())});
 }
 
-std::optional<Remnant> LostVersions::live_at(const std::string& dataset, const Path& path) const {
+std::optional<Remnant> VersionChoice::live_at(const std::string& dataset, const Path& path) const {
     const auto root = live_roots_.find(dataset);
     if (root == live_roots_.end()) return std::nullopt;
     const LineageId lineage = root->second.first;
@@ -161,7 +169,7 @@ std::optional<Remnant> LostVersions::live_at(const std::string& dataset, const P
     return at;
 }
 
-uint64_t LostVersions::gone_by(LineageId lineage, const Remnant& remnant) {
+uint64_t VersionChoice::gone_by(LineageId lineage, const Remnant& remnant) {
     uint64_t txg = 0;
     const auto lacks_it = [&](const ObjectSet& objects) {
         return objects.find(remnant.node.id) != remnant.object.dnode();
@@ -185,7 +193,7 @@ uint64_t LostVersions::gone_by(LineageId lineage, const Remnant& remnant) {
     return catalogue_.present_txg() > remnant.txg ? catalogue_.present_txg() : 0;
 }
 
-Version LostVersions::version_of(const Catalogue::Recorded& state, std::vector<ContentPtr> older) {
+Version VersionChoice::version_of(const Catalogue::Recorded& state, std::vector<ContentPtr> older) {
     const Sighting sighting = catalogue_.sighting(state.sighting);
     Version version{.txg = state.remnant.txg, .found_in = sighting.found_in};
     // The transactions of a pool that came before this one are counted apart from its own.
@@ -207,8 +215,8 @@ Version LostVersions::version_of(const Catalogue::Recorded& state, std::vector<C
     return version;
 }
 
-void LostVersions::deliver_path(const std::string& dataset, const std::string& path, bool fill_stale,
-                                DeletedSink found) {
+void VersionChoice::deliver_path(const std::string& dataset, const std::string& path, bool fill_stale,
+                                 DeletedSink found) {
     DeletedFile file{dataset, split_sortable_path(path)};
     const std::optional<Remnant> live = live_at(dataset, file.path);
     file.superseded = live.has_value();
@@ -239,12 +247,16 @@ void LostVersions::deliver_path(const std::string& dataset, const std::string& p
                 older.push_back(kept[age].remnant.content());
             }
         }
+        // Within the uberblock ring it is known whether more was written; a scan may have missed that.
+        Remnant& state = kept[index].remnant;
+        const bool grew = index > 0 && kept[index - 1].remnant.same_identity(state.node) && kept[index - 1].remnant.node.size > state.node.size;
+        if (may_be_unfinished(state) && (grew || catalogue_.sighting(kept[index].sighting).found_in == "scan")) state.size_known = false;
         file.versions.push_back(version_of(kept[index], std::move(older)));
     }
     if (!file.versions.empty()) found(file);
 }
 
-void LostVersions::deliver(bool fill_stale, DeletedSink found) {
+void VersionChoice::deliver(bool fill_stale, DeletedSink found) {
     database_.each(
         "SELECT DISTINCT dataset, path FROM lost ORDER BY dataset, path", {},
         [&](const Database::Row& row) { deliver_path(row.text(0), row.text(1), fill_stale, found); });

@@ -7,9 +7,9 @@ namespace ondisk::zfs {
 
 // Chooses, of all the states in a catalogue, those that hold something which is gone, and orders them
 // by path.
-class LostVersions {
+class VersionChoice {
   public:
-    LostVersions(Catalogue& catalogue, Names& names);
+    VersionChoice(Catalogue& catalogue, Names& names);
 
     void add_lineage(LineageId lineage);
     // Its versions are newer than any that a transaction holds.
