@@ -14,7 +14,7 @@ fuzz:
 	    SANITIZE="$(FUZZ_FLAGS)" $(FUZZERS:%=run-fuzzer-%)
 
 $(BUILD)/fuzzers/%: $(BUILD)/obj/tests/fuzz/%_fuzz.o $(call objects_of,$(call sources_in,tests/support)) \
-    $(RECOVER) $(LIBRARY)
+    $(ZWALK) $(RECOVER) $(LIBRARY)
 	@mkdir -p $(@D)
 	$(LINK) -fsanitize=fuzzer $^ $(PACKAGE_LIBS) -o $@
 

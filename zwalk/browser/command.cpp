@@ -17,8 +17,8 @@ constexpr auto patience = 30ms;
 void interact(Shell& shell) {
     const Terminal terminal;
     while (!shell.finished()) {
-        throw_if_cancelled();
         shell.settle(patience);
+        throw_if_cancelled();
         Grid grid = terminal.blank_grid();
         shell.draw(grid);
         terminal.show(grid);
@@ -60,7 +60,8 @@ void show_first_screen(Context& context, Shell& shell, Surroundings& surrounding
 
 ExitStatus run_browser(Context& context) {
     require_terminal(context);
-    Surroundings surroundings{zrecover::output_options(context)};
+    Surroundings surroundings{.output = zrecover::output_options(context),
+                              .keeps_scan = !context.options().index_path.empty()};
     {
         Tasks tasks;
         Shell shell(tasks);
@@ -83,7 +84,7 @@ Command browser_command() {
             "Browse in the terminal: find files, deleted ones too, and get them back",
             "Shows the state of the pool, then its datasets, snapshots and files as one tree. Press ? there "
             "for the keys.",
-            {},
+            {zrecover::resume_option},
             "zwalk /dev/sdb /dev/sdc",
             browser::run_browser};
 }

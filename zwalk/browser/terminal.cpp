@@ -10,6 +10,7 @@
 #include <csignal>
 #include <cstdlib>
 #include <tuple>
+#include <utility>
 
 #include "base/error.hpp"
 
@@ -32,9 +33,14 @@ struct {
 } before_curses;
 
 void restore_and_pass_on(int signal_number) {
+    struct sigaction& previous = before_curses.actions[static_cast<size_t>(signal_number)];
+    // The first request to stop goes to the program, which unwinds; a second ends it here.
+    const bool is_request = signal_number == SIGINT || signal_number == SIGTERM || signal_number == SIGHUP;
+    if (is_request && previous.sa_handler != SIG_DFL)
+        return std::exchange(previous.sa_handler, SIG_DFL)(signal_number);
     std::ignore = write(STDOUT_FILENO, before_curses.sequence.data(), before_curses.length);
     tcsetattr(STDIN_FILENO, TCSANOW, &before_curses.modes);
-    sigaction(signal_number, &before_curses.actions[static_cast<size_t>(signal_number)], nullptr);
+    sigaction(signal_number, &previous, nullptr);
     raise(signal_number);
 }
 
@@ -60,14 +66,9 @@ void guard_against_signals() {
     }
 }
 
-// Those that have fired are already back with their earlier owners.
 void stop_guarding() {
-    for (const int signal_number : ending_signals) {
-        struct sigaction present {};
-        sigaction(signal_number, nullptr, &present);
-        if (present.sa_handler == restore_and_pass_on)
-            sigaction(signal_number, &before_curses.actions[static_cast<size_t>(signal_number)], nullptr);
-    }
+    for (const int signal_number : ending_signals)
+        sigaction(signal_number, &before_curses.actions[static_cast<size_t>(signal_number)], nullptr);
 }
 
 struct Look {

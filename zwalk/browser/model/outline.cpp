@@ -52,43 +52,80 @@ std::string one_line(const Value::Record& fields) {
     return text;
 }
 
-void add_inside(std::vector<OutlineEntry>& entries, const Value& value, int depth);
-
-void add_entry(std::vector<OutlineEntry>& entries, OutlineEntry entry, const Value& value) {
-    throw_if_cancelled();
-    entry.link = value.link();
-    entry.is_heading = !is_scalar(value) && !is_short_list(value);
-    if (!entry.is_heading) entry.text = exact_text(value);
-    entries.push_back(std::move(entry));
-    if (entries.back().is_heading) add_inside(entries, value, entries.back().depth + 1);
+// The heading and a line for each item; nothing unless they are simple records with the same keys.
+std::vector<std::string> table_of(const Value::List& items) {
+    if (items.empty() || !sole_link(items.front())) return {};
+    const Value::Record& first = *fields_of(items.front());
+    std::vector<std::vector<std::string>> rows(1);
+    for (const Value::Field& field : first) rows.front().push_back(field.key);
+    for (const Value& item : items) {
+        const auto same_key = [](const Value::Field& a, const Value::Field& b) { return a.key == b.key; };
+        if (!sole_link(item) || !std::equal(first.begin(), first.end(), fields_of(item)->begin(),
+                                            fields_of(item)->end(), same_key))
+            return {};
+        auto& cells = rows.emplace_back();
+        for (const Value::Field& field : *fields_of(item))
+            cells.push_back(frontend::scalar_text(field.value));
+    }
+    std::vector<std::string> lines(rows.size());
+    for (size_t column = 0; column < first.size(); ++column) {
+        int width = 0;
+        for (const auto& cells : rows) width = std::max(width, text_width(cells[column]));
+        for (size_t row = 0; row < rows.size(); ++row)
+            lines[row] += (column == 0 ? "" : "  ") + padded(rows[row][column], width);
+    }
+    return lines;
 }
 
-void add_inside(std::vector<OutlineEntry>& entries, const Value& value, int depth) {
-    if (const Value::Record* fields = fields_of(value)) {
-        int width = 0;
-        for (const auto& [key, field] : *fields)
-            width = std::max(width, std::min(text_width(key), widest_outline_key));
-        for (const auto& [key, field] : *fields) add_entry(entries, {depth, key, width}, field);
-    } else if (const Value::List* items = items_of(value)) {
-        for (size_t index = 0; index < items->size(); ++index) {
-            const Value& item = (*items)[index];
+struct Outliner {
+    void add(OutlineEntry entry, const Value& value) {
+        throw_if_cancelled();
+        entry.link = value.link();
+        entry.is_heading = !is_scalar(value) && !is_short_list(value);
+        if (!entry.is_heading) entry.text = exact_text(value);
+        entries.push_back(std::move(entry));
+        if (entries.back().is_heading) add_inside(value, entries.back().depth + 1);
+    }
+
+    void add_items(const Value::List& items, int depth) {
+        const std::vector<std::string> table = table_of(items);
+        const bool fits = !table.empty() && text_width(table.front()) + 2 * depth + 4 <= width;
+        if (fits) entries.push_back({.depth = depth, .key = table.front(), .is_heading = true});
+        for (size_t index = 0; index < items.size(); ++index) {
+            const Value& item = items[index];
             if (const auto link = sole_link(item)) {
-                entries.push_back({depth, {}, 0, one_line(*fields_of(item)), *link});
+                entries.push_back(
+                    {depth, {}, 0, fits ? table[index + 1] : one_line(*fields_of(item)), *link});
             } else {
-                add_entry(entries, {depth, is_scalar(item) ? "" : fmt::format("[{}]", index)}, item);
+                add({depth, is_scalar(item) ? "" : fmt::format("[{}]", index)}, item);
             }
         }
-    } else {
-        add_entry(entries, {depth}, value);
     }
-}
+
+    void add_inside(const Value& value, int depth) {
+        if (const Value::Record* fields = fields_of(value)) {
+            int keys = 0;
+            for (const auto& [key, field] : *fields)
+                keys = std::max(keys, std::min(text_width(key), widest_outline_key));
+            for (const auto& [key, field] : *fields) add({depth, key, keys}, field);
+        } else if (const Value::List* items = items_of(value)) {
+            add_items(*items, depth);
+        } else {
+            add({depth}, value);
+        }
+    }
+
+    int width;
+    std::vector<OutlineEntry> entries;
+};
 
 }  // namespace
 
-std::vector<OutlineEntry> outline_of(const Value& value) {
-    std::vector<OutlineEntry> entries;
-    add_inside(entries, value, 0);
-    return entries;
+std::vector<OutlineEntry> outline_of(const Value& value, int width) {
+    Outliner outliner{width};
+    outliner.add_inside(value, 0);
+    if (outliner.entries.empty()) outliner.entries.push_back({.text = "(empty)"});
+    return std::move(outliner.entries);
 }
 
 Lines outline_lines(const OutlineEntry& entry, int width) {

@@ -17,7 +17,8 @@ struct OutlineEntry {
     bool is_heading = false;
 };
 
-std::vector<OutlineEntry> outline_of(const Value& value);
+// A list of like records becomes a table if that fits `width`.
+std::vector<OutlineEntry> outline_of(const Value& value, int width);
 
 // Wrapped to `width`; at least one line.
 Lines outline_lines(const OutlineEntry& entry, int width);

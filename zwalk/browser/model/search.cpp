@@ -15,7 +15,7 @@ class NameSearch {
   public:
     NameSearch(const NamePattern& pattern, Progress& progress) : pattern_(pattern), progress_(progress) {}
 
-    void in_dataset(const Store& store, const DatasetInfo& info) {
+    void in_dataset(const View& view, const DatasetInfo& info) {
         if (pattern_.matches(info.name.substr(info.name.rfind('/') + 1))) add({info.name});
         if (info.is_volume) return;
         const auto lose = [&](const std::string&) {
@@ -23,11 +23,14 @@ class NameSearch {
         };
         const auto visit = [&](const frontend::WalkedEntry& walked) {
             throw_if_cancelled();
-            if (pattern_.matches(walked.entry.name))
+            if (!pattern_.matches(walked.entry.name)) return;
+            // A child dataset stands for the directory that it is mounted on.
+            const bool may_be_covered = walked.directory.empty() && walked.entry.type == NodeType::dir;
+            if (!may_be_covered || view.catalog.find(info.name + '/' + walked.entry.name) == nullptr)
                 add(Place::at(info.name, walked.directory).child(walked.entry.name));
         };
         try {
-            const DatasetPtr dataset = store.open_dataset(info.name);
+            const DatasetPtr dataset = view.store->open_dataset(info.name);
             frontend::walk_tree(*dataset, dataset->root(), "", {.attributes = false}, visit, lose);
         } catch (const KeyNeeded&) {
             found.shortfall = info.name + " is locked";
@@ -64,7 +67,7 @@ Matches search_names(const View& view, const LostIndex* lost, bool with_live, co
                        [&](const Place& place, const LostNode&) { search.in_lost(place); });
         if (with_live) {
             for (const DatasetNode* member : view.catalog.family(dataset))
-                search.in_dataset(*view.store, member->info);
+                search.in_dataset(view, member->info);
         }
     } catch (const Cancelled&) {
         search.found.shortfall = "the search stopped early";

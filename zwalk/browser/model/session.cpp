@@ -141,7 +141,14 @@ void Session::toggle_scan() {
     const auto failed = [this](const std::string& why) {
         shell_.say(why + " S resumes the scan.", Role::warning);
     };
+    has_scanned_ = true;
     scanning_.start({"Scanning", Urgency::lasting, work, failed});
+}
+
+std::string Session::unfinished() const {
+    if (!marks_.empty()) return "What you marked has not been extracted.";
+    if (is_scanning()) return "The scan is still running.";
+    return has_scanned_ && !surroundings_.keeps_scan ? "The scan will be forgotten (--index keeps one)." : "";
 }
 
 void Session::search(const NamePattern& pattern) {

@@ -13,9 +13,12 @@ struct Surroundings {
     // Opens the pool chooser; empty if there is no choice.
     std::function<void()> choose_pool;
 
+    // Whether a scan outlives the program, in an index file.
+    bool keeps_scan = false;
+
     // Left by extractions.
     std::string folder = "recovered";
-    std::string interrupted_report;
+    bool was_interrupted = false;
     std::vector<std::string> parting_words;
     int exit_status = 0;
 };
@@ -50,6 +53,9 @@ class Session {
     bool is_finding_lost() const { return finding_lost_.running(); }
     void toggle_scan();
     bool is_scanning() const { return scanning_.running(); }
+
+    // What would be lost with the session, as a sentence; empty if nothing.
+    std::string unfinished() const;
 
     void search(const NamePattern& pattern);
     void set_matches(Matches matches) { matches_ = std::move(matches); }
@@ -90,6 +96,7 @@ class Session {
     // By transaction and place.
     std::map<std::pair<uint64_t, Place>, Mark> marks_;
     Matches matches_;
+    bool has_scanned_ = false;
 
     std::vector<Place> listings_asked_;
     std::vector<AttributeRequest> attributes_asked_;

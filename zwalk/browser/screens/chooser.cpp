@@ -1,5 +1,7 @@
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "base/text.hpp"
 #include "frontend/open.hpp"
 #include "zwalk/browser/screens/screens.hpp"
@@ -31,10 +33,13 @@ class ChooserScreen final : public Screen {
             Role::heading);
         const int height = std::clamp(page.height() - 8, 1, static_cast<int>(candidates_.size()));
         const Canvas list = page.part(0, 2, page.width(), height);
+        int names = 0;
+        for (const StoreCandidate& candidate : candidates_)
+            names = std::max(names, std::min(text_width(candidate.name), 24));
         cursor_.draw(list, candidates_.size(), [&](size_t index, int y) {
             const StoreCandidate& candidate = candidates_[index];
             list.put(1, y,
-                     {{padded(candidate.name, 20), Role::dataset},
+                     {{padded(candidate.name, names) + ' ', Role::dataset},
                       {' ' + padded(candidate.format, 7)},
                       {padded(counted(candidate.device_names.size(), "disk"), 10)},
                       {candidate.note}});

@@ -1,5 +1,7 @@
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "zwalk/browser/screens/screens.hpp"
 
 namespace zwalk::browser {
@@ -33,7 +35,11 @@ Lines member_lines(const std::vector<MemberStatus>& members, int width) {
                                                      error_count(member.read_errors, 10),
                                                      error_count(member.checksum_errors, 12)});
         }
-        if (!member.note.empty()) add_wrapped(lines, {indent + "  "}, {member.note, Role::dim}, width);
+        if (names + 35 + text_width(member.note) <= width && !member.state.empty()) {
+            lines.back().push_back({"  " + member.note, Role::dim});
+        } else if (!member.note.empty()) {
+            add_wrapped(lines, {indent + "  "}, {member.note, Role::dim}, width);
+        }
     }
     lines.emplace_back();
     add_wrapped(lines, {},

@@ -61,7 +61,9 @@ class ErrandScreen final : public Screen {
     }
 
     std::string title() const override { return writes_ ? "Extract" : "Check"; }
-    Line status() const override { return pager_.status(); }
+    Line status() const override {
+        return stopping_ && running_.running() ? Line{{"Stopping...", Role::warning}} : pager_.status();
+    }
     std::vector<Hint> hints() const override {
         return {running_.running() ? Hint{"Esc", "stop"} : Hint{"Enter", "close"}};
     }
@@ -79,7 +81,8 @@ class ErrandScreen final : public Screen {
         const bool leaves =
             pressed == key::escape || pressed == 'q' || pressed == key::backspace || pressed == key::left;
         if (running_.running() && leaves) {
-            if (pressed == key::escape || pressed == 'q') running_.stop();
+            stopping_ |= pressed == key::escape || pressed == 'q';
+            if (stopping_) running_.stop();
             return true;
         }
         if (running_.running() || pressed != key::enter) return pager_.handle(pressed);
@@ -103,13 +106,13 @@ class ErrandScreen final : public Screen {
         zrecover::OutputOptions output = around.output;
         output.path = folder_ = folder;
         if (!writes_) output.format = zrecover::OutputFormat::none;
-        output.resume = writes_ && folder == around.folder && !around.interrupted_report.empty();
-        if (output.resume) output.report = around.interrupted_report;
+        output.resume = writes_ && (output.resume || (folder == around.folder && around.was_interrupted));
         started_ = std::chrono::steady_clock::now();
+        stopping_ = false;
         const auto work = [this, output, marks = marks_](const ProgressPtr& progress) -> Finish {
             zrecover::OutputOptions options = output;
             options.progress = progress;
-            if (!options.path.empty() && !options.resume) options.report = free_report_path(options.path);
+            if (!options.path.empty()) options.report = free_report_path(options.path);
             const auto outcome = std::make_shared<const Outcome>(Outcome::of(*marks, options));
             return [this, outcome, report = options.report] { finish(outcome, report); };
         };
@@ -131,7 +134,7 @@ class ErrandScreen final : public Screen {
         if (!writes_) return;
         Surroundings& around = session_.surroundings();
         around.folder = folder_;
-        around.interrupted_report = ended ? "" : report;
+        around.was_interrupted = !ended;
         around.exit_status = totals.exit_status();
         around.parting_words.push_back(fmt::format("Extracted to {}; the report is {}.", folder_, report));
         for (const std::string& line : totals.summary()) around.parting_words.push_back("  " + line);
@@ -223,6 +226,7 @@ class ErrandScreen final : public Screen {
     std::chrono::steady_clock::time_point started_;
     std::shared_ptr<const Outcome> outcome_;
     bool marked_damage_ = false;
+    bool stopping_ = false;
     Pager pager_;
     Task measuring_;
     Task running_;

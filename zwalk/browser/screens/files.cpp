@@ -33,10 +33,7 @@ class FilesScreen final : public Screen {
                 {"s", "sort"},     {"b", "blocks"},   {"m", "disks"},   {"p", "pool"}};
     }
 
-    std::string unfinished() const override {
-        if (session_->is_scanning()) return "The scan is still running.";
-        return session_->mark_count() > 0 ? "What you marked has not been extracted." : "";
-    }
+    std::string unfinished() const override { return session_->unfinished(); }
 
     Line status() const override {
         Line line;

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "base/text.hpp"
 #include "zwalk/browser/screens/screens.hpp"
@@ -9,8 +10,7 @@ namespace zwalk::browser {
 namespace {
 
 struct MenuEntry {
-    Key hotkey;
-    std::string_view shown;
+    char hotkey;
     std::string text;
 };
 
@@ -95,15 +95,18 @@ class OverviewScreen final : public Screen {
         page.put(0, y, "What next?", Role::heading);
         const Canvas list = page.part(0, y + 1, 78, page.height());
         cursor_.draw(list, entries.size(), [&](size_t index, int row) {
-            list.put(1, row, {{padded(entries[index].shown, 3), Role::key}, {entries[index].text}});
+            list.put(1, row,
+                     {{fmt::format("{}  ", entries[index].hotkey), Role::key}, {entries[index].text}});
         });
     }
 
     bool handle(Key pressed) override {
         const std::vector<MenuEntry> entries = menu();
+        const bool warned = std::exchange(warned_, false);
         cursor_.set_count(entries.size());
         if (cursor_.handle(pressed)) return true;
-        if (pressed == key::enter || pressed == key::right) pressed = entries[cursor_.index()].hotkey;
+        if (pressed == key::enter || pressed == key::right)
+            pressed = static_cast<uint8_t>(entries[cursor_.index()].hotkey);
         Shell& shell = session_.shell();
         switch (pressed) {
             case 'x':
@@ -122,7 +125,7 @@ class OverviewScreen final : public Screen {
                 shell.push(structure_screen(session_));
                 return true;
             case 'P':
-                return choose_another_pool();
+                return choose_another_pool(warned);
             case 'd':
                 session_.show(Showing::both);
                 break;
@@ -141,33 +144,33 @@ class OverviewScreen final : public Screen {
 
   private:
     std::vector<MenuEntry> menu() const {
-        std::vector<MenuEntry> entries{{'f', "f", "Browse the files, and mark those that you want back"},
-                                       {'d', "d", "Find deleted and overwritten files"}};
+        std::vector<MenuEntry> entries{{'f', "Browse the files, and mark those that you want back"},
+                                       {'d', "Find deleted and overwritten files"}};
         if (session_.present()->can_scan)
-            entries.push_back({'S', "S", "Scan all of every disk for files deleted longer ago (slow)"});
-        entries.push_back({'x', "x", "Extract everything to a folder"});
-        entries.push_back({'c', "c", "Check everything for damage"});
-        entries.push_back({'m', "m", "See each disk and its errors"});
-        entries.push_back({'z', "z", "Walk the on-disk structures"});
+            entries.push_back({'S', "Scan all of every disk for files deleted longer ago (slow)"});
+        entries.push_back({'x', "Extract everything to a folder"});
+        entries.push_back({'c', "Check everything for damage"});
+        entries.push_back({'m', "See each disk and its errors"});
+        entries.push_back({'z', "Walk the on-disk structures"});
         if (const size_t count = session_.surroundings().output.notices->all().size())
-            entries.push_back({'w', "w", "Read " + counted(count, "warning")});
-        if (session_.surroundings().choose_pool) entries.push_back({'P', "P", "Choose another pool"});
+            entries.push_back({'w', "Read " + counted(count, "warning")});
+        if (session_.surroundings().choose_pool) entries.push_back({'P', "Choose another pool"});
         return entries;
     }
 
-    bool choose_another_pool() const {
+    bool choose_another_pool(bool insists) {
         const auto& choose = session_.surroundings().choose_pool;
         if (!choose) return false;
-        if (session_.mark_count() > 0 || session_.is_scanning()) {
-            session_.shell().say(
-                "First extract or drop the marks (x or u among the files), and let any scan end.",
-                Role::warning);
+        warned_ = !insists && !session_.unfinished().empty();
+        if (warned_) {
+            session_.shell().say(session_.unfinished() + " Press P again to go on.", Role::warning);
         } else {
             choose();
         }
         return true;
     }
 
+    bool warned_ = false;
     Session& session_;
     Cursor cursor_;
 };

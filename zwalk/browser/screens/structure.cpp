@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "base/error.hpp"
+#include "inspect/node_value.hpp"
 #include "zwalk/browser/model/outline.hpp"
 #include "zwalk/browser/screens/screens.hpp"
 
@@ -13,33 +14,28 @@ struct Page {
     std::string title;
     // Nothing for a description that has no bytes of its own.
     std::optional<std::string> address;
+    Value value;
+
+    // Laid out for `width`; never empty after that.
     std::vector<OutlineEntry> entries;
+    int width = 0;
     size_t top = 0;
     size_t at = 0;
+
+    void lay_out(int new_width) {
+        if (width == new_width) return;
+        width = new_width;
+        entries = outline_of(value, width);
+        at = std::min(at, entries.size() - 1);
+    }
 };
 
 Page inspected(const StorePtr& store, const std::string& address) {
-    return {store, address.empty() ? "Structure" : "Structure: " + address, address,
-            outline_of(store->inspect(address))};
+    return {store, address.empty() ? "Structure" : "Structure: " + address, address, store->inspect(address)};
 }
 
-Value describe_node(const Dataset& source, const Node& node) {
-    Value record = Value::record()
-                       .add("type", node_type_name(node.type))
-                       .add("object", node.id)
-                       .add("size", Value::Size{node.size});
-    if (node.generation != 0) record.add("generation", node.generation);
-    if (node.txg != 0) record.add("txg", node.txg);
-    if (node.has_attributes && node.type != NodeType::volume) {
-        record.add("mode", fmt::format("{:04o}", node.mode))
-            .add("uid", node.uid)
-            .add("gid", node.gid)
-            .add("links", node.links);
-        record.add("atime", node.atime)
-            .add("mtime", node.mtime)
-            .add("ctime", node.ctime)
-            .add("crtime", node.crtime);
-    }
+Value describe_fully(const Dataset& source, const Node& node) {
+    Value record = describe_node(node);
     try {
         if (node.type == NodeType::symlink) record.add("target", source.link_target(node.id));
         record.merge(source.node_details(node.id));
@@ -58,14 +54,14 @@ Page attributes_page(const Subject& subject) {
     Value record = Value::record();
     try {
         const auto [source, node] = subject.open();
-        record = describe_node(*source, node);
+        record = describe_fully(*source, node);
     } catch (const Error& error) {
         record.add("problem", error.what());
     }
     const DatasetNode* dataset = subject.view->catalog.find(subject.place.dataset);
     if (dataset != nullptr && subject.place.path.empty() && subject.type == NodeType::dir)
         record.add("dataset", dataset->info.details);
-    return {subject.view->store, "Attributes of " + subject.title(), std::nullopt, outline_of(record)};
+    return {subject.view->store, "Attributes of " + subject.title(), std::nullopt, std::move(record)};
 }
 
 // An address names whatever has that number now, so a lost version needs a store that still has it.
@@ -124,6 +120,7 @@ class StructureScreen final : public Screen {
     // Only the entries in view are laid out: a ZAP may have a million.
     void draw(const Canvas& canvas) override {
         const Canvas area = canvas.inset();
+        width_ = area.width();
         if (pages_.empty()) {
             Lines lines;
             add_wrapped(lines, {}, {problem_, Role::bad}, area.width());
@@ -131,6 +128,7 @@ class StructureScreen final : public Screen {
             return;
         }
         Page& page = pages_.back();
+        page.lay_out(width_);
         const auto lines_of = [&](size_t index) { return outline_lines(page.entries[index], area.width()); };
         size_t highest = page.at;
         for (size_t used = lines_of(page.at).size(); highest > page.top; --highest) {
@@ -187,9 +185,13 @@ class StructureScreen final : public Screen {
 
   private:
     void open(std::function<Page()> read) {
-        const auto work = [this, read = std::move(read)](const ProgressPtr&) -> Finish {
+        const auto work = [this, read = std::move(read), width = width_](const ProgressPtr&) -> Finish {
             const auto page = std::make_shared<Page>(read());
-            if (page->entries.empty()) page->entries.push_back({.text = "(empty)"});
+            page->lay_out(width);
+            // The cursor starts on a link if one is near the top.
+            for (size_t index = std::min<size_t>(page->entries.size(), 8); index-- > 0;) {
+                if (!page->entries[index].link.empty()) page->at = index;
+            }
             return [this, page] { pages_.push_back(std::move(*page)); };
         };
         const auto failed = [this](const std::string& why) {
@@ -251,6 +253,7 @@ class StructureScreen final : public Screen {
     std::string problem_;
     NamePattern pattern_;
     size_t in_view_ = 20;
+    int width_ = 78;
     Task reading_;
 };
 

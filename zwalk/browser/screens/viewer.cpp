@@ -149,6 +149,8 @@ class ViewerScreen final : public Screen {
                 const auto rows = rows_moved(meant, height_);
                 if (!rows) return subject_ && open_subject(session_, *subject_, pressed);
                 motion_ += *rows;
+                // A read that was stopped is tried again.
+                if (!reading_.running()) asked_ = {};
             }
         }
         update();
