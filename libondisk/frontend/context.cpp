@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "base/error.hpp"
+#include "device/overlap.hpp"
 #include "frontend/console.hpp"
 #include "frontend/keys.hpp"
 #include "frontend/open.hpp"

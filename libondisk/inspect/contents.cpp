@@ -130,7 +130,7 @@ MapScale scale_of_map(const PoolPtr& pool, uint64_t number) {
             const Metaslabs layout = maps.metaslabs(vdev);
             for (uint64_t index = 0; index < layout.count; ++index) {
                 if (maps.map_object(layout, index) != number) continue;
-                return {layout.ashift, layout.range(index).offset,
+                return {layout.ashift, layout.start(index),
                         fmt::format("metaslab {} of vdev {}", index, vdev)};
             }
         }

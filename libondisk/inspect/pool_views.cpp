@@ -118,8 +118,9 @@ void metaslab_rows(const PoolPtr& pool, RowSink rows, LossSink losses) {
         const Metaslabs layout = maps.metaslabs(vdev);
         for (uint64_t index = 0; index < layout.count; ++index) {
             Value row = Value::record().add("vdev", vdev).add("metaslab", index);
-            row.add("offset", layout.range(index).offset)
-                .add("size", Value::Size{layout.range(index).length});
+            row.add("offset", layout.start(index))
+                .add("size",
+                     Value::Size{Range::between(layout.start(index), layout.range(index).end()).length});
             row.add("space_map", object_link("", maps.map_object(layout, index)));
             rows(std::move(row).linked(fmt::format("metaslab:{}:{}", vdev, index)));
         }

@@ -122,8 +122,16 @@ Metaslabs SpaceMaps::metaslabs(uint64_t vdev) const {
         const uint64_t asize = top.number("asize").value_or(0);
         if (shift >= 64 || ashift < 9 || ashift > shift || asize >> shift > most_metaslabs)
             fail("vdev {} has an impossible metaslab size", vdev);
-        return {asize >> shift, static_cast<unsigned>(shift), static_cast<unsigned>(ashift), array,
-                top.number("com.delphix:vdev_zap_top").value_or(0)};
+        const uint64_t row =
+            top.text("type") == "draid"
+                ? saturating_add(top.number("draid_ndata").value_or(0), top.number("nparity").value_or(0))
+                : 1;
+        return {asize >> shift,
+                static_cast<unsigned>(shift),
+                static_cast<unsigned>(ashift),
+                array,
+                top.number("com.delphix:vdev_zap_top").value_or(0),
+                saturating_multiply(std::max<uint64_t>(row, 1), uint64_t{1} << ashift)};
     }
     fail("the configuration does not describe vdev {}", vdev);
 }
@@ -172,7 +180,7 @@ uint64_t SpaceMaps::first_unflushed_txg(const Metaslabs& metaslabs, uint64_t met
 RangeSet SpaceMaps::allocated(uint64_t vdev, uint64_t metaslab) {
     const Metaslabs layout = metaslabs(vdev);
     if (metaslab >= layout.count) fail("vdev {} has {}", vdev, counted(layout.count, "metaslab"));
-    const Range whole = layout.range(metaslab);
+    const Range whole = Range::between(layout.start(metaslab), layout.range(metaslab).end());
     AllocatedRanges ranges;
     try {
         if (const uint64_t object = map_object(layout, metaslab))

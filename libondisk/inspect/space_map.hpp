@@ -37,9 +37,13 @@ struct Metaslabs {
     // MOS objects: the array of their space maps, and the vdev's own ZAP. 0 if there is none.
     uint64_t array = 0;
     uint64_t vdev_zap = 0;
+    // A dRAID metaslab starts at the next whole row of a group.
+    uint64_t alignment = 1;
 
     // In DVA offsets.
     Range range(uint64_t index) const { return {index << shift, uint64_t{1} << shift}; }
+    // Where the offsets of its space map count from.
+    uint64_t start(uint64_t index) const { return round_up(index << shift, alignment); }
 };
 
 // What a pool's transaction has allocated. Not thread-safe. Methods throw Error for whatever is lost or

@@ -61,7 +61,8 @@ def test_wrong_usage_gets_one_line_and_status_2(words, message):
     assert result.err.endswith("--help`\n")
 
 
-@pytest.mark.parametrize("content, cause", [(None, "No such file"), (b"", "empty"), (b"text\n" * 500_000, "try --deep")],
+@pytest.mark.parametrize("content, cause", [(None, "No such file"), (b"", "empty"),
+                                            (b"text\n" * 500_000, "try --deep")],
                          ids=["missing", "empty", "no-pool"])
 def test_what_is_no_pool_gets_one_line_and_a_json_error(tmp_path, content, cause):
     path = tmp_path / "a.img"

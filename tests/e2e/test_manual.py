@@ -24,7 +24,7 @@ def options_in_help(block):
 
 
 def options_in_manual(section):
-    return [(plain(option), plain(meaning)) for option, meaning in re.findall(r"^\| `(--.*?)` \| (.*) \|$", section, re.M)]
+    return [tuple(map(plain, row)) for row in re.findall(r"^\| `(--.*?)` \| (.*) \|$", section, re.M)]
 
 
 def sections(text, level):

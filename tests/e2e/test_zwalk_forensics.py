@@ -1,20 +1,24 @@
 """history, diff and timeline, against `zpool history`, `zfs diff` and The Sleuth Kit's mactime."""
 import re
+import struct
 import subprocess
 
 import pytest
 
 from support import zwalk
+from support.forge import Forger
 
 
 def printed_history(truth):
     """The first line of each record of `zpool history -il`, without its user and host."""
-    lines = re.findall(r"^(\d{4}-\d\d-\d\d)\.(\S+) (?:\(\d+ms\) )?(.*?) *(?:\[(?:user|on) [^]]*\])?$", truth["history"], re.M)
+    lines = re.findall(r"^(\d{4}-\d\d-\d\d)\.(\S+) (?:\(\d+ms\) )?(.*?) *(?:\[(?:user|on) [^]]*\])?$",
+                       truth["history"], re.M)
     return [(f"{day}T{time}Z", text) for day, time, text in lines]
 
 
 def our_history(records):
-    return [(row["time"], (f"[txg:{row['txg']}] " if row["kind"] == "internal" else "") + row["text"]) for row in records]
+    return [(row["time"], (f"[txg:{row['txg']}] " if row["kind"] == "internal" else "") + row["text"])
+            for row in records]
 
 
 @pytest.mark.parametrize("name", ["basic", "version28", "history-wrapped"])
@@ -29,6 +33,48 @@ def test_history_has_the_arguments_of_an_ioctl(image):
     assert [list(row["in_nvl"]["snaps"]) for row in records if row.get("ioctl") == "snapshot"] == \
         [["tank@first", "tank/vol@first"], ["tank@second"]]
     assert zwalk("history", image("basic"), "--commands").out.endswith(" zpool export tank [user 0 on lab]\n")
+
+
+def change_history(pool, change):
+    number = int(re.search(r"\thistory = (\d+)", pool.truth["zdb"]["mos"])[1])
+    Forger(pool).block("mos", number, 0, change)
+
+
+def record_around(block, text):
+    at = 0
+    while (end := at + 8 + int.from_bytes(block[at:at + 8], "little")) < block.index(text):
+        at = end
+    return at, end
+
+
+def test_history_goes_on_after_a_malformed_record(image_copy):
+    def spoil(block):
+        start, _ = record_around(block, b"zfs create -s -V")
+        block[start:start + 16] = b"\xff" * 16
+
+    hurt = image_copy("basic")
+    change_history(hurt, spoil)
+    history = zwalk("history", hurt, "--json", status=3).json()
+    assert our_history(history["records"]) == [row for row in printed_history(hurt.truth) if "-s -V" not in row[1]]
+    assert len(history["losses"]) == 1
+
+
+def test_a_record_from_a_big_endian_host_reads_the_same(image_copy):
+    def swap(block):
+        start, _ = record_around(block, b"zpool export tank")
+        block[start + 9] = 0
+        block[start + 12:start + 20] = struct.pack(">2I", *struct.unpack_from("<2I", block, start + 12))
+        at = start + 20
+        while (header := struct.unpack_from("<ihhii", block, at))[0]:
+            struct.pack_into(">ihhii", block, at, *header)
+            value, is_uint64 = at + 16 + header[1] + -header[1] % 8, header[4] == 8
+            if is_uint64:
+                block[value:value + 8] = block[value:value + 8][::-1]
+            at += header[0]
+
+    mixed = image_copy("basic")
+    change_history(mixed, swap)
+    assert our_history(zwalk("history", mixed, "--json").json()["records"]) == printed_history(mixed.truth)
 
 
 @pytest.mark.parametrize("name", ["basic", "lineage", "examined"])
@@ -46,7 +92,8 @@ def test_diff_is_what_zfs_diff_prints(image, name):
 def test_diff_takes_txgs_and_defaults_to_the_live_dataset(image):
     basic = image("basic")
     txg = basic.truth["datasets"]["tank@second"]["properties"]["createtxg"]["value"]
-    for flags in (["--from", "tank@second"], ["--dataset", "tank", "--from", txg], ["--from", "@second", "--to", "tank"]):
+    for flags in (["--from", "tank@second"], ["--dataset", "tank", "--from", txg],
+                  ["--from", "@second", "--to", "tank"]):
         assert sorted(zwalk("diff", basic, flags).out.splitlines()) == ["+\t/latest.txt", "M\t/"]
 
 
@@ -70,7 +117,8 @@ def test_timeline_is_in_order_and_has_every_kind_of_event(image):
             and not event["deleted"]} == {"/"} | {"/" + path for path in basic.files()}
     assert {event["dataset"] for event in events if event["event"] == "snapshot"} == \
         {"tank@first", "tank@second", "tank/vol@first"}
-    assert our_history(event["record"] for event in events if event["event"] == "history") == printed_history(basic.truth)
+    records = [event["record"] for event in events if event["event"] == "history"]
+    assert our_history(records) == printed_history(basic.truth)
 
 
 def test_a_deletion_is_bounded_by_the_txgs_on_either_side(image):

@@ -56,9 +56,10 @@ def test_uberblocks_hold_what_zdb_prints(image):
     printed = re.findall(r"txg = (\d+)\n\tguid_sum = (\d+)\n\ttimestamp = (\d+).*\n\tbp = (DVA.*)",
                          basic.truth["zdb"]["uberblocks"])
     listed = zwalk("uberblocks", basic, "--json").json()["uberblocks"]
-    assert [(row["txg"], row["guid_sum"], datetime.fromisoformat(row["timestamp"]).timestamp(), pointer_of(row["rootbp"]))
-            for row in listed] == sorted(((int(txg), guids, int(time), pointer_in(pointer))
-                                          for txg, guids, time, pointer in set(printed)), reverse=True)
+    assert [(row["txg"], row["guid_sum"], datetime.fromisoformat(row["timestamp"]).timestamp(),
+             pointer_of(row["rootbp"])) for row in listed] == \
+        sorted(((int(txg), guids, int(time), pointer_in(pointer))
+                for txg, guids, time, pointer in set(printed)), reverse=True)
     assert [row["in_use"] for row in listed] == [True] + [False] * (len(listed) - 1)
 
 
@@ -77,7 +78,8 @@ def test_labels_and_uberblocks_need_no_pool_that_opens(image_copy):
             for row in (sound, flipped)] == [(newest["txg"], True, False, [2, 3]), (newest["txg"], False, False, [0])]
 
 
-@pytest.mark.parametrize("name, dataset", [("basic", ""), ("basic", "tank"), ("basic", "tank/data"), ("raidz1", "tank")])
+@pytest.mark.parametrize("name, dataset", [("basic", ""), ("basic", "tank"), ("basic", "tank/data"),
+                                           ("raidz1", "tank")])
 def test_dnodes_and_block_trees_are_those_of_zdb(image, name, dataset):
     printed = zdb_objects(image(name).truth["zdb"][dataset or "mos"])
     listed = zwalk("object", image(name), "--address", f"objset:{dataset}", "--json").json()["objects"]
@@ -110,9 +112,11 @@ def test_a_deadlist_leads_to_the_pointers_that_zdb_lists(image):
     basic = image("basic")
     printed = basic.truth["zdb"]["tank"].partition("    Object ")[0]
     head = inspect(basic, "datasets")["datasets"][0]["dsl_dataset_address"]
-    deadlist = zwalk("object", basic, "--address", inspect(basic, head)["bonus"]["deadlist_obj_address"], "--json").json()
+    address = inspect(basic, head)["bonus"]["deadlist_obj_address"]
+    deadlist = zwalk("object", basic, "--address", address, "--json").json()
     entries = sorted(deadlist["entries"], key=lambda entry: entry["mintxg"])
-    assert [(str(entry["mintxg"]), entry["value"]) for entry in entries] == re.findall(r"mintxg (\d+) -> obj (\d+)", printed)
+    assert [(str(entry["mintxg"]), entry["value"]) for entry in entries] == \
+        re.findall(r"mintxg (\d+) -> obj (\d+)", printed)
     dead = [row["blkptr"] for entry in entries
             for row in zwalk("object", basic, "--address", entry["address"], "--json").json()["entries"]]
     assert sorted(pointer["dvas"][0]["dva"] for pointer in dead if "dvas" in pointer) == \
@@ -137,15 +141,27 @@ def test_features_are_those_of_zpool_get(image):
                     if key.startswith("feature@") and state != "disabled"}
 
 
+def allocated_sectors(pool):
+    return {(row["vdev"], offset) for row in inspect(pool, "metaslabs")["metaslabs"] if row["space_map"]
+            for part in inspect(pool, row["address"])["ranges"]
+            for offset in range(part["offset"], part["offset"] + part["length"], 512)}
+
+
 @pytest.mark.parametrize("name", ["basic", "raidz2", "log"])
-def test_space_maps_hold_every_live_block(image, name):
-    allocated = {(row["vdev"], offset) for row in inspect(image(name), "metaslabs")["metaslabs"]
-                 for part in inspect(image(name), row["address"])["ranges"]
-                 for offset in range(part["offset"], part["offset"] + part["length"], 512)}
+def test_space_maps_hold_every_block_that_zdb_lists(image, name):
+    allocated = allocated_sectors(image(name))
     live = {(vdev, at) for objects in image(name).truth["blocks"].values() for blocks in objects.values()
             for block in blocks for vdev, offset, size in block["dvas"] for at in range(offset, offset + size, 512)}
     assert live and live <= allocated
     assert len(allocated) < 2 * len(live) + 2000
+
+
+def test_a_draid_space_map_counts_from_the_first_whole_row_of_its_metaslab(image):
+    draid = image("draid1")
+    copies = [dva for block in inspect(draid, "blocks::0")["blocks"] for dva in block["blkptr"]["dvas"]]
+    allocated = allocated_sectors(draid)
+    assert {(dva["vdev"], dva["offset"] + within) for dva in copies for within in (0, dva["asize"] - 512)} <= allocated
+    assert [row["offset"] for row in inspect(draid, "metaslabs")["metaslabs"][:3]] == [0, 0x1002000, 0x2001000]
 
 
 def test_a_long_list_comes_in_pages_that_join_up(image):

@@ -2,6 +2,7 @@
 import pytest
 
 from support import DATA_START, Disk, zwalk
+from support.stores import store_image
 
 RECORD = 128 << 10
 
@@ -118,3 +119,11 @@ def test_checksums_are_verified_without_the_key_and_names_need_it(image_copy):
     row, = verify(hurt, status=3)["damaged"]
     assert (row["dataset"], row["path"], row["object"]) == (dataset, None, hurt.files(dataset)["blocks.bin"]["object"])
     assert ranges(verify(hurt, key, status=3)) == {(dataset, "/blocks.bin"): [(0, RECORD)]}
+
+
+def test_an_lvol_store_is_read_and_what_a_missing_parent_holds_is_listed(tmp_path):
+    whole = verify(store_image("lvol", "tree", tmp_path))
+    assert whole["damaged"] == [] and whole["totals"]["unverified"] == whole["totals"]["blocks"] > 0
+    clone = store_image("lvol", "esnap", tmp_path)
+    damaged = verify(clone, status=3)["damaged"]
+    assert damaged and all("--parent" in gap["reason"] for row in damaged for gap in row["missing"])
