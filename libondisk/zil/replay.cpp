@@ -51,7 +51,7 @@ class ReplayRun {
         if (replayer_) return *replayer_;
         const Timestamp time = opened_.pool->uberblock().time();
         overlay_ = std::make_shared<Overlay>(opened_.dataset, opened_.objects);
-        if (keep_lost_) lost_ = std::make_unique<LostVersions>(*overlay_, log_.txg(), time);
+        if (keep_lost_) lost_ = std::make_unique<LoggedLosses>(*overlay_, log_.txg(), time);
         return replayer_.emplace(*overlay_, log_.source(), time, lost_.get());
     }
 
@@ -96,7 +96,7 @@ class ReplayRun {
     uint64_t applied_ = 0;
     uint64_t memory_ = 0;
     std::shared_ptr<Overlay> overlay_;
-    std::unique_ptr<LostVersions> lost_;
+    std::unique_ptr<LoggedLosses> lost_;
     std::optional<Replayer> replayer_;
 };
 

@@ -29,7 +29,7 @@ void lay_clone(PatchedContent& content, const logged::Clone& clone) {
 
 }  // namespace
 
-Replayer::Replayer(Overlay& overlay, BlockSource source, Timestamp time, LostVersions* lost)
+Replayer::Replayer(Overlay& overlay, BlockSource source, Timestamp time, LoggedLosses* lost)
     : overlay_(overlay), source_(std::move(source)), names_(overlay), lost_(lost), clock_(time) {}
 
 Replayer::Outcome Replayer::apply(const LogEntry& entry, const Operation& operation) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "zil/lost_versions.hpp"
+#include "zil/logged_losses.hpp"
 #include "zil/name_matcher.hpp"
 
 namespace ondisk::zfs {
@@ -9,7 +9,7 @@ namespace ondisk::zfs {
 class Replayer {
   public:
     // `lost` may be null. `time` is that of the committed transaction.
-    Replayer(Overlay& overlay, BlockSource source, Timestamp time, LostVersions* lost);
+    Replayer(Overlay& overlay, BlockSource source, Timestamp time, LoggedLosses* lost);
 
     struct Outcome {
         // Why a mount would refuse it and replay no further; empty if it would not.
@@ -58,7 +58,7 @@ class Replayer {
     Overlay& overlay_;
     const BlockSource source_;
     NameMatcher names_;
-    LostVersions* const lost_;
+    LoggedLosses* const lost_;
     // The latest time known to have passed.
     Timestamp clock_;
     const LogEntry* entry_ = nullptr;

@@ -9,9 +9,9 @@ namespace ondisk::zfs {
 
 // Watches a replay, and keeps each state that it destroys: the committed content of whatever it
 // overwrites, and the logged content of whatever it truncates or removes.
-class LostVersions {
+class LoggedLosses {
   public:
-    LostVersions(const Overlay& overlay, uint64_t committed_txg, std::optional<Timestamp> committed_time);
+    LoggedLosses(const Overlay& overlay, uint64_t committed_txg, std::optional<Timestamp> committed_time);
 
     // Each is called before the overlay changes. `txg` is the record's.
     void overwriting(NodeId id, Range range, uint64_t txg);

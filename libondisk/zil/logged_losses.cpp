@@ -1,14 +1,14 @@
-#include "zil/lost_versions.hpp"
+#include "zil/logged_losses.hpp"
 
 #include "base/error.hpp"
 
 namespace ondisk::zfs {
 
-LostVersions::LostVersions(const Overlay& overlay, uint64_t committed_txg,
+LoggedLosses::LoggedLosses(const Overlay& overlay, uint64_t committed_txg,
                            std::optional<Timestamp> committed_time)
     : overlay_(overlay), committed_txg_(committed_txg), committed_time_(committed_time) {}
 
-std::optional<std::string> LostVersions::name_in(NodeId directory, NodeId id) {
+std::optional<std::string> LoggedLosses::name_in(NodeId directory, NodeId id) {
     if (!names_.contains(id) && listed_.insert(directory).second) {
         overlay_.list(
             directory, [&](const Entry& entry) { names_.try_emplace(entry.node, entry.name); },
@@ -20,7 +20,7 @@ std::optional<std::string> LostVersions::name_in(NodeId directory, NodeId id) {
     return name->second;
 }
 
-LostVersions::Path LostVersions::path_of(NodeId id) {
+LoggedLosses::Path LoggedLosses::path_of(NodeId id) {
     constexpr size_t max_depth = 4096;
     Path upwards;
     try {
@@ -38,7 +38,7 @@ LostVersions::Path LostVersions::path_of(NodeId id) {
     return {upwards.rbegin(), upwards.rend()};
 }
 
-void LostVersions::keep_committed_state(NodeId id, const Path& path, uint64_t txg) {
+void LoggedLosses::keep_committed_state(NodeId id, const Path& path, uint64_t txg) {
     committed_kept_.insert(id);
     versions_[path].push_back({.source = overlay_.committed(),
                                .node = overlay_.committed()->node(id),
@@ -48,7 +48,7 @@ void LostVersions::keep_committed_state(NodeId id, const Path& path, uint64_t tx
                                .found_in = "intent log"});
 }
 
-void LostVersions::keep_present_state(NodeId id, const Path& path, uint64_t txg) {
+void LoggedLosses::keep_present_state(NodeId id, const Path& path, uint64_t txg) {
     const ChangedNode* changed = overlay_.changed(id);
     if (changed == nullptr || (!changed->created && !changed->content))
         return keep_committed_state(id, path, txg);
@@ -59,7 +59,7 @@ void LostVersions::keep_present_state(NodeId id, const Path& path, uint64_t txg)
                                .found_in = "intent log"});
 }
 
-void LostVersions::overwriting(NodeId id, Range range, uint64_t txg) {
+void LoggedLosses::overwriting(NodeId id, Range range, uint64_t txg) {
     const ChangedNode* changed = overlay_.changed(id);
     if ((changed != nullptr && changed->created) || committed_kept_.contains(id) || overlay_.holds_xattrs(id))
         return;
@@ -69,7 +69,7 @@ void LostVersions::overwriting(NodeId id, Range range, uint64_t txg) {
     }
 }
 
-void LostVersions::truncating(NodeId id, uint64_t size, uint64_t txg) {
+void LoggedLosses::truncating(NodeId id, uint64_t size, uint64_t txg) {
     // Each such version copies the file's patches, so a log that keeps truncating a much-patched file
     // would otherwise cost their product.
     constexpr uint64_t max_patches_copied = 1'000'000;
@@ -81,14 +81,14 @@ void LostVersions::truncating(NodeId id, uint64_t size, uint64_t txg) {
     keep_present_state(id, path_of(id), txg);
 }
 
-void LostVersions::removing(NodeId directory, const Entry& entry, uint64_t txg) {
+void LoggedLosses::removing(NodeId directory, const Entry& entry, uint64_t txg) {
     if (overlay_.holds_xattrs(entry.node)) return;
     Path path = path_of(directory);
     path.push_back(entry.name);
     keep_present_state(entry.node, path, txg);
 }
 
-bool LostVersions::is_occupied(const Path& path) const {
+bool LoggedLosses::is_occupied(const Path& path) const {
     try {
         std::optional<NodeId> at = overlay_.root();
         for (const std::string& name : path) {
@@ -101,7 +101,7 @@ bool LostVersions::is_occupied(const Path& path) const {
     }
 }
 
-void LostVersions::deliver(DeletedSink found) const {
+void LoggedLosses::deliver(DeletedSink found) const {
     for (const auto& [path, versions] : versions_) {
         const bool occupied = is_occupied(path);
         DeletedFile file{overlay_.info().name, path, occupied, {versions.rbegin(), versions.rend()}};
