@@ -79,9 +79,14 @@ void seat_by_label(SeatedTree& tree, const Member& member) {
         tree.unseated.emplace_back(seat_of(member), pool_state_name(state));
         return;
     }
-    VdevNode* vacant = find_disk_node(*place, [](const VdevNode& disk) { return disk.seats.empty(); });
-    (vacant != nullptr && is_inferred(member) ? vacant->seats : place->former_seats)
-        .push_back(seat_of(member));
+    // The disk that took over its mirror's guid is known by its path.
+    const auto is_own = [&](const VdevNode& disk) {
+        const Nvlist* own = member.label ? member.label->child("vdev_tree") : nullptr;
+        const bool has_same_path = own != nullptr && own->text("path") == disk.config->text("path");
+        return disk.seats.empty() && (is_inferred(member) || (member.guid == place->guid() && has_same_path));
+    };
+    VdevNode* own_disk = find_disk_node(*place, is_own);
+    (own_disk != nullptr ? own_disk->seats : place->former_seats).push_back(seat_of(member));
 }
 
 }  // namespace

@@ -210,9 +210,11 @@ size_t disks_in(const LayoutPlan& plan) {
 // A dRAID that has filled only its first slice reads just as well as a smaller one with no spares, so the
 // shapes that the pool itself records are tried once they can be read.
 LayoutPlan with_recorded_shapes(LayoutPlan plan, const SurfaceSample& sample, const std::vector<Member>& devices) {
+    const auto is_draid = [](const PlannedVdev& vdev) { return vdev.shape && vdev.shape->kind == VdevKind::draid; };
+    if (std::none_of(plan.begin(), plan.end(), is_draid)) return plan;
     const LayoutPlan recorded = recorded_shapes(realise_plan(plan, devices), sample);
-    const auto agrees = [](const PlannedVdev& found, const PlannedVdev& stated) {
-        return !found.shape || found.shape->kind != VdevKind::draid || found.shape == stated.shape;
+    const auto agrees = [&](const PlannedVdev& found, const PlannedVdev& stated) {
+        return !is_draid(found) || found.shape == stated.shape;
     };
     if (recorded.size() < plan.size() || std::equal(plan.begin(), plan.end(), recorded.begin(), agrees)) return plan;
     LayoutPlan corrected = LayoutSolver(sample, devices, recorded).solve();

@@ -14,6 +14,7 @@ namespace {
 constexpr size_t most_shape_guesses = 8;
 constexpr size_t most_voting_anchors = 1024;
 constexpr uint64_t most_guessed_spares = 4;
+constexpr size_t most_reread_blocks = 256;
 
 // How many pointers to the vdev have each psize and asize, with the largest power of two that divides the
 // offset.
@@ -147,12 +148,35 @@ std::vector<ShapeGuess::Start> likeliest_starts(const ShapeModel& model, const S
     return starts;
 }
 
+Buffer plain_on_trial(const VdevTree& vdevs, const BlockPointer& pointer) {
+    Buffer plain(pointer.lsize());
+    plain.resize(decompress(pointer.compression(), read_on_trial(vdevs, pointer), plain));
+    return plain;
+}
+
+// The sample holds only the start of a striped block, so the newest dnode blocks are read again in full.
+std::vector<BlockPointer> packed_lists(const VdevTree& vdevs, const SurfaceSample& sample) {
+    std::vector<BlockPointer> lists;
+    std::vector<BlockPointer> dnode_blocks;
+    const auto note_list = [&](const BlockPointer& pointer) {
+        if (pointer.level() == 0 && pointer.type() == ObjectType::packed_nvlist) lists.push_back(pointer);
+    };
+    for (const BlockPointer& pointer : sample.pointers()) {
+        note_list(pointer);
+        // Only in the MOS is it kept three times.
+        if (pointer.level() == 0 && pointer.type() == ObjectType::dnode && pointer.dva(2).asize != 0) dnode_blocks.push_back(pointer);
+    }
+    const auto is_newer = [](const BlockPointer& a, const BlockPointer& b) { return a.birth() > b.birth(); };
+    std::sort(dnode_blocks.begin(), dnode_blocks.end(), is_newer);
+    dnode_blocks.resize(std::min(dnode_blocks.size(), most_reread_blocks));
+    for (const BlockPointer& pointer : dnode_blocks) harvest_pointers({plain_on_trial(vdevs, pointer), pointer.endian()}, note_list);
+    std::sort(lists.begin(), lists.end(), is_newer);
+    return lists;
+}
+
 // Throws Error unless the block is a whole configuration.
 LayoutPlan shapes_in_block(const VdevTree& vdevs, const BlockPointer& pointer) {
-    Buffer plain(pointer.lsize());
-    const Buffer stored = read_on_trial(vdevs, pointer);
-    plain.resize(decompress(pointer.compression(), stored, plain));
-    const Nvlist config = Nvlist::unpack(plain);
+    const Nvlist config = Nvlist::unpack(plain_on_trial(vdevs, pointer));
     const Nvlist* root = config.child("vdev_tree");
     if (root == nullptr) fail("it is not the pool's configuration");
     LayoutPlan plan;
@@ -168,21 +192,16 @@ LayoutPlan shapes_in_block(const VdevTree& vdevs, const BlockPointer& pointer) {
 
 LayoutPlan recorded_shapes(const InferredLayout& layout, const SurfaceSample& sample) {
     const VdevTree vdevs(layout.vdev_tree, on_trial(layout.members), {});
-    LayoutPlan newest;
-    uint64_t newest_birth = 0;
-    for (const BlockPointer& pointer : sample.pointers()) {
-        if (pointer.type() != ObjectType::packed_nvlist || pointer.level() != 0 || pointer.birth() <= newest_birth) continue;
+    for (const BlockPointer& pointer : packed_lists(vdevs, sample)) {
         try {
-            newest = shapes_in_block(vdevs, pointer);
-            newest_birth = pointer.birth();
+            return shapes_in_block(vdevs, pointer);
         } catch (const Error&) {
             // Lists of spares are packed the same way, and old configurations are overwritten.
             continue;
         }
     }
-    return newest;
+    return {};
 }
-
 
 std::vector<uint64_t> sampled_vdevs(const SurfaceSample& sample) {
     std::map<uint64_t, size_t> mentions;

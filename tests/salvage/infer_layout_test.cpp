@@ -71,7 +71,7 @@ TEST_CASE("the shape and the order of the disks come from the data alone") {
     CHECK(BarePool("raidz3").infer() == "raidz3:11 ashift=9, d0, d1, d2, d3, d4, d5, d6, d7, d8, d9, d10");
     CHECK(BarePool("expanded").infer() == "raidz1:5 ashift=12, d0, d1, d2, d3, d4");
     CHECK(BarePool("mirror").infer().starts_with("mirror:3 ashift=12, d"));
-    CHECK(BarePool("draid1").infer().starts_with("draid1:2d:4c:1s ashift=12, "));
+    CHECK(BarePool("draid3").infer() == "draid3:4d:11c:1s ashift=9, d0, missing, d2, d3, d4, d5, d6, d7, d8, d9, d10");
 }
 
 TEST_CASE("as many disks may be missing as there is parity") {

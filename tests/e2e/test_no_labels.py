@@ -1,0 +1,44 @@
+"""Pools that lost every label of every disk."""
+import re
+
+import pytest
+
+from support import assert_extracts_exactly, extract, zwalk
+
+
+def stripped(pool):
+    for disk in pool.disks:
+        disk.zero_labels()
+    return pool
+
+
+def assert_first_dataset_exact(pool, folder, *flags, source=None):
+    recoveries = assert_extracts_exactly(pool, folder, "--deep", flags, source=source or pool.disks[::-1],
+                                         datasets={"tank": pool.datasets["tank"]})
+    return recoveries["tank"]
+
+
+@pytest.mark.parametrize("name, gone", [
+    ("mirror", []), ("stripe", []), ("raidz1-4k", ["disk6.img"]), ("raidz3", ["disk2.img", "disk9.img"]),
+    ("draid1", []), ("draid2-spared", []), ("expanded", []), ("removed", []), ("version1", []),
+])
+def test_pool_comes_out_exactly_with_no_hints(image_copy, tmp_path, name, gone):
+    pool = stripped(image_copy(name))
+    pool.drop(*gone)
+    assert_first_dataset_exact(pool, tmp_path)
+
+
+def test_printed_layout_can_be_assumed_and_a_wrong_one_verifies_nothing_wrong(image_copy, tmp_path):
+    pool = stripped(image_copy("raidz2"))
+    layout = re.search("layout '(.*?)'", zwalk("info", pool, "--deep").err)[1]
+    assert layout == "raidz2:6 ashift=12, " + ", ".join(map(str, pool.disks))
+    assert_first_dataset_exact(pool, tmp_path / "right", "--assume-layout", layout)
+    backwards = "raidz2 ashift=12, " + ", ".join(disk.path.name for disk in pool.disks[::-1])
+    wrong = extract(pool, tmp_path / "wrong", "--deep", "--assume-layout", backwards, status=(1, 3))
+    assert not [row for row in wrong.rows if row["type"] == "file" and row["status"] == "verified" and row["size"] > 4096]
+
+
+def test_noise_is_not_taken_for_a_pool(image_copy):
+    pool = stripped(image_copy("basic"))
+    pool.disks[0].noise_all_data()
+    assert "no ZFS metadata" in zwalk("info", pool, "--deep", status=1).err
