@@ -4,7 +4,7 @@ import struct
 
 import pytest
 
-from support import extract, undelete, zwalk
+from support import assert_dataset_exact, extract, undelete, zwalk
 from support.stores import gaps, sha256, store_image, store_names, with_zeros
 
 
@@ -99,6 +99,16 @@ def test_one_parent_file_does_not_serve_two_external_ids(tmp_path):
     rows = extract(store.image, tmp_path / "all", "--parent", store.image.disk("parent.img"), status=3).rows
     statuses = {row["dataset"]: row["status"] for row in rows}
     assert (statuses["lvs-ext/ext-clone"], statuses["lvs-ext/ext-untouched"]) == ("unverified", "lost")
+
+
+def test_a_pool_inside_a_volume_opens_by_name(image, tmp_path):
+    """No image has a volume large enough, so an untouched esnap clone is grown to the size of a pool's disk."""
+    store, pool = Store("esnap", tmp_path), image("basic")
+    clusters = pool.disks[0].size // store.cluster
+    table = struct.pack("<QII", clusters, 0, -(-clusters // 512))
+    store.rewrite(store.page(store.blob_id("lvs-ext/ext-untouched")), struct.pack("<BI", 5, len(table)), table)
+    recovery = store.extract("tank", "--pool", "tank", "--parent", pool.disks[0])
+    assert_dataset_exact(pool.datasets["tank"], recovery.output)
 
 
 def test_a_damaged_parent_costs_only_what_its_children_inherit(tmp_path):

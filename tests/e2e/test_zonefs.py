@@ -1,11 +1,13 @@
 """zonefs devices, against what the kernel showed."""
 import functools
+import hashlib
 import os
 import re
 import shutil
 
 import pytest
 
+from fixtures.lab.tree import data_pages
 from support import Disk, describe, digest, extract, undelete, zwalk
 from support.stores import gaps, store_image, store_names
 
@@ -36,6 +38,15 @@ def edited_report(image, zone, **fields):
     return path
 
 
+def pages_digest(path):
+    """What this truth gives for a file past 64 MiB: a hash of its non-zero pages and their offsets."""
+    total = hashlib.sha256()
+    with open(path, "rb") as file:
+        for offset, page in data_pages(file.fileno()):
+            total.update(offset.to_bytes(8, "big") + page)
+    return "pages:" + total.hexdigest()
+
+
 def extract_one(image, report, folder, path="/seq/20", **options):
     recovery = extract(image, folder, "--zones", report, "--dataset", "zonefs", "--path", path, **options)
     return recovery.row(path), recovery.output / path[1:]
@@ -47,8 +58,11 @@ def test_the_files_are_those_that_the_kernel_shows(zoned, name, report, tmp_path
     image = zoned(name)
     recovery = extract(image, tmp_path / "out", "--zones", image.disk(report), "--dataset", "zonefs")
     fields = ["type", "size", "sha256", "mode"] + (["uid", "gid"] if os.geteuid() == 0 else [])
+    extracted = describe(recovery.output)
+    if name == "aggregated":
+        extracted["cnv/0"]["sha256"] = pages_digest(recovery.output / "cnv/0")
     found, truth = ({path: [entry.get(field) for field in fields] for path, entry in files.items()}
-                    for files in (describe(recovery.output), image.files("zonefs")))
+                    for files in (extracted, image.files("zonefs")))
     assert found == truth
     for path, entry in image.files("zonefs").items():
         assert recovery.row("/" + path)["object"] == entry["object"]
