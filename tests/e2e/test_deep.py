@@ -31,11 +31,12 @@ def test_every_survivor_comes_back_in_its_dataset_under_its_path(image, tmp_path
     assert_nothing_invented(pool, got)
 
 
-@pytest.mark.parametrize("missing", [("disk0.img", "disk1.img"), ("disk1.img", "disk3.img"), ("disk0.img", "disk4.img")])
+@pytest.mark.parametrize("missing", [(0, 1), (1, 3), (0, 4)])
 def test_a_degraded_raidz_gives_up_as_much_as_a_whole_one(image, tmp_path, missing):
     pool = image("deep-raidz")
     whole = scanned(pool, tmp_path)
-    got = undelete(pool.without(*missing), tmp_path / "out", "--index", tmp_path / "degraded")
+    present = pool.without(*(f"disk{number}.img" for number in missing))
+    got = undelete(present, tmp_path / "out", "--index", tmp_path / "degraded")
     assert_recovered(survivors(pool), got)
     blocks = "SELECT DISTINCT digest FROM finding"
     assert set(query(tmp_path / "degraded", blocks)) >= set(query(whole, blocks))
@@ -114,7 +115,8 @@ def test_files_come_back_when_not_one_mos_is_left(image_copy, tmp_path):
     assert "--deep" in zwalk("datasets", pool, status=1).err
     got = undelete(pool, tmp_path / "out", "--deep")
     assert "no transaction of the pool can be read" in got.err
-    live = [{**entry, "dataset": "tank", "path": path} for path, entry in pool.files().items() if entry["type"] == "file"]
+    live = [{**entry, "dataset": "tank", "path": path}
+            for path, entry in pool.files().items() if entry["type"] == "file"]
     assert_recovered(survivors(pool) + live, got, place=by_path_alone)
 
 
@@ -140,9 +142,10 @@ def test_a_destroyed_dataset_can_be_extracted_by_name(image, tmp_path):
 
 def test_gaps_in_a_destroyed_volume_can_be_filled_from_older_versions_as_stale(image_copy, tmp_path):
     pool = image_copy("deep-volume")
-    first, second, third = pool.truth["lost"]
+    _, second, third = pool.truth["lost"]
     clean = undelete(pool, tmp_path / "clean", "--deep", "--all-versions", "--dataset", "tank/vm")
-    newest, older = ((clean.output / hashes_below(clean.output)[item["sha256"]][0]).read_bytes() for item in (third, second))
+    newest, older = ((clean.output / hashes_below(clean.output)[item["sha256"]][0]).read_bytes()
+                    for item in (third, second))
     start = 128 << 10
     for offset in pool.disks[0].find(newest[start:start + 512]):
         pool.disks[0].noise(offset, 512)

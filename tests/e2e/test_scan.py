@@ -36,7 +36,8 @@ def test_a_kept_index_is_reused_without_being_changed(image, tmp_path):
 
 def test_an_index_of_format_1_still_opens(image, tmp_path):
     pool, index = image("deep-destroyed"), tmp_path / "index"
-    subprocess.run(["zstd", "-dq", REPOSITORY / "tests/e2e/samples/deep-destroyed.index-1.zst", "-o", index], check=True)
+    stored = REPOSITORY / "tests" / "e2e" / "samples" / "deep-destroyed.index-1.zst"
+    subprocess.run(["zstd", "-dq", stored, "-o", index], check=True)
     findings = query(index, ALL_FINDINGS)
     assert query(index, "PRAGMA user_version") == [(1,)]
     assert_recovered(survivors(pool), undelete(pool, tmp_path / "out", "--index", index))
@@ -93,7 +94,8 @@ def test_shards_run_by_gnu_parallel_merge_into_the_index_of_one_scan(image, tmp_
 
 @pytest.mark.parametrize("shard", ["0/4", "5/4", "3", "a/b", "1/0"])
 def test_a_malformed_shard_is_a_usage_error(image, tmp_path, shard):
-    assert "--shard takes I/N" in zrecover("scan", image("basic"), "--index", tmp_path / "i", "--shard", shard, status=2).err
+    refused = zrecover("scan", image("basic"), "--index", tmp_path / "index", "--shard", shard, status=2)
+    assert "--shard takes I/N" in refused.err
 
 
 def test_free_only_passes_over_live_data_and_still_finds_what_was_deleted(image, tmp_path):
