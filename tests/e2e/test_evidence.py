@@ -151,7 +151,9 @@ def test_the_disks_of_one_pool_may_be_in_different_containers(image, tmp_path):
     disks = [tmp_path / "0.E01", tmp_path / "1", tmp_path / "2", *pool.disks[3:]]
     recovery = extract(disks, tmp_path / "out", "--dataset", "tank")
     assert_dataset_exact(pool.datasets["tank"], recovery.output)
-    assert "warning" not in recovery.err
+    assert not [row for row in recovery.rows if row.get("repaired")]
+    members = zwalk("info", disks).out
+    assert "DEGRADED" not in members and all(str(disk) in members for disk in disks)
 
 
 def test_a_qcow2_cluster_that_the_guest_zeroed_reads_as_zeros(bench):
