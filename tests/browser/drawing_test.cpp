@@ -65,7 +65,7 @@ TEST_CASE("browser: scrolling back meets the same rows as scrolling on") {
                                   {Integrity::repaired, "tail\n"}});
     std::vector<uint64_t> starts{0};
     while (chunk.holds(starts.back())) starts.push_back(text_row(chunk, starts.back(), 12).end);
-    REQUIRE(starts == std::vector<uint64_t>{0, 6, 7, 19, 29, 40, 43, 47, 52});
+    REQUIRE(starts == std::vector<uint64_t>{0, 6, 7, 19, 25, 34, 40, 43, 47, 52});
     for (size_t back = 1; back < starts.size(); ++back)
         CHECK(text_row_before(chunk, 52, 12, back) == starts[starts.size() - 1 - back]);
     CHECK(text_row_before(chunk, 52, 12, 99) == 0);

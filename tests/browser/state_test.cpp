@@ -65,7 +65,7 @@ TEST_CASE("browser: deleted files appear in place, and go away again") {
     CHECK(bench.tree_rows() == Rows{"- tank 1 deleted 0 B", "- docs/ 1 deleted", "a.txt 2 B",
                                     "gone.txt deleted 4 B", "hurt.txt 4 B", "B.txt 1 B",
                                     "c.txt changed 6 B"});
-    bench.type("Dnn");
+    bench.type("Dn");
     CHECK(bench.tree_rows() ==
           Rows{"- tank 1 deleted 0 B", "- docs/ 1 deleted", "gone.txt deleted 4 B", "c.txt changed 6 B"});
     CHECK(bench.at() == "tank:/docs/gone.txt");
@@ -76,7 +76,7 @@ TEST_CASE("browser: deleted files appear in place, and go away again") {
 TEST_CASE("browser: a marked directory takes the deleted files that are shown in it, once each") {
     Bench bench(small_store());
     bench.type("d ");
-    bench.type("nn ");
+    bench.type("n ");
     const zrecover::Request request = Order::for_marks(bench.session->marks()).request;
     REQUIRE(request.choices.size() == 1);
     CHECK(request.choices[0].paths.empty());
@@ -105,9 +105,9 @@ TEST_CASE("browser: damage marks the file and every row above it, once it is kno
 TEST_CASE("browser: search opens the way to each match, and a filter hides the rest") {
     Bench bench(small_store());
     bench.type("/?.txt\n");
-    CHECK(bench.at() == "tank:/B.txt");
-    bench.type("N");
     CHECK(bench.at() == "tank:/docs/a.txt");
+    bench.type("N");
+    CHECK(bench.at() == "tank:/c.txt");
     bench.type("gfb.t\n");
     CHECK(bench.tree_rows() == Rows{"- tank dataset 0 B", "- docs/", "B.txt 1 B"});
     CHECK(bench.at() == "tank:/B.txt");

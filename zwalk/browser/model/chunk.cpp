@@ -139,15 +139,24 @@ ContentRow text_row(const Chunk& chunk, uint64_t offset, int width) {
     const std::string_view run = chunk.run_from(offset);
     std::string text;
     size_t used = 0;
+    // After the last blank, in the text and in the bytes.
+    std::pair<size_t, size_t> word_start;
     for (int column = 0; used < run.size();) {
         if (run[used] == '\n' || run.substr(used).starts_with("\r\n")) {
             used += run[used] == '\n' ? 1U : 2U;
             break;
         }
         const Glyph glyph = glyph_at(run.substr(used), column);
-        if ((column += glyph.width) > width && used > 0) break;
+        if ((column += glyph.width) > width && used > 0) {
+            if (word_start.second > 0) {
+                text.resize(word_start.first);
+                used = word_start.second;
+            }
+            break;
+        }
         text += glyph.text;
         used += glyph.bytes;
+        if (glyph.text.back() == ' ') word_start = {text.size(), used};
     }
     return {{{std::move(text), role_of_bytes(stretch.integrity)}}, offset + used};
 }

@@ -39,6 +39,11 @@ std::shared_ptr<const LostIndex> LostIndex::build(const Store& store, const Cata
     } catch (const Error& error) {
         index->shortfall = error.what();
     }
+    std::vector<std::pair<Place, bool>> files;
+    index->each({}, catalog, [&](const Place& place, const LostNode& node) {
+        if (node.is_file()) files.emplace_back(place, false);
+    });
+    index->files = in_tree_order(std::move(files));
     return index;
 }
 

@@ -35,6 +35,8 @@ class LostIndex {
     void each(const Place& from, const Catalog& catalog,
               Callback<void(const Place&, const LostNode&)> visit) const;
 
+    // Those that are not directories, as the tree orders them.
+    std::vector<Place> files;
     std::string shortfall;
 
   private:

@@ -23,6 +23,27 @@ std::u32string characters_of(std::string_view text, bool lower) {
     return characters;
 }
 
+// The rows on the way down to a place: datasets come first, then directories, then files.
+std::vector<std::pair<int, std::string_view>> steps_to(const Place& place, bool is_directory) {
+    std::vector<std::pair<int, std::string_view>> steps;
+    for (std::string_view rest = place.dataset; !rest.empty();) {
+        steps.emplace_back(0, rest.substr(0, rest.find('/')));
+        rest.remove_prefix(std::min(steps.back().second.size() + 1, rest.size()));
+    }
+    for (const std::string& name : place.path)
+        steps.emplace_back(is_directory || &name != &place.path.back() ? 1 : 2, name);
+    return steps;
+}
+
+bool is_shown_above(const std::pair<Place, bool>& left, const std::pair<Place, bool>& right) {
+    const auto ours = steps_to(left.first, left.second);
+    const auto theirs = steps_to(right.first, right.second);
+    return std::lexicographical_compare(
+        ours.begin(), ours.end(), theirs.begin(), theirs.end(), [](const auto& a, const auto& b) {
+            return a.first != b.first ? a.first < b.first : NameOrder()(a.second, b.second);
+        });
+}
+
 }  // namespace
 
 Place Place::at(std::string dataset, std::string_view slashed) {
@@ -60,6 +81,15 @@ bool NameOrder::operator()(std::string_view left, std::string_view right) const 
         if (ours != theirs) return ours < theirs;
     }
     return left.size() != right.size() ? left.size() < right.size() : left < right;
+}
+
+std::vector<Place> in_tree_order(std::vector<std::pair<Place, bool>> places) {
+    std::sort(places.begin(), places.end(), is_shown_above);
+    std::vector<Place> ordered;
+    for (auto& [place, is_directory] : places) {
+        if (ordered.empty() || ordered.back() != place) ordered.push_back(std::move(place));
+    }
+    return ordered;
 }
 
 NamePattern::NamePattern(std::string_view text)

@@ -38,6 +38,9 @@ struct NameOrder {
     bool operator()(std::string_view left, std::string_view right) const;
 };
 
+// Each place once, from the top of the tree down. The flag is set for a directory.
+std::vector<Place> in_tree_order(std::vector<std::pair<Place, bool>> places);
+
 // Part of a name, or with * ? or [ a shell pattern for all of it. Case counts only if it has a capital.
 class NamePattern {
   public:

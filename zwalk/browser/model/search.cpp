@@ -1,7 +1,5 @@
 #include "zwalk/browser/model/search.hpp"
 
-#include <algorithm>
-
 #include "base/cancel.hpp"
 #include "base/error.hpp"
 #include "frontend/tree_walk.hpp"
@@ -16,10 +14,10 @@ class NameSearch {
     NameSearch(const NamePattern& pattern, Progress& progress) : pattern_(pattern), progress_(progress) {}
 
     void in_dataset(const View& view, const DatasetInfo& info) {
-        if (pattern_.matches(info.name.substr(info.name.rfind('/') + 1))) add({info.name});
+        if (pattern_.matches(info.name.substr(info.name.rfind('/') + 1))) add({info.name}, true);
         if (info.is_volume) return;
         const auto lose = [&](const std::string&) {
-            found.shortfall = fmt::format("part of {} could not be read", info.name);
+            shortfall = fmt::format("part of {} could not be read", info.name);
         };
         const auto visit = [&](const frontend::WalkedEntry& walked) {
             throw_if_cancelled();
@@ -27,28 +25,31 @@ class NameSearch {
             // A child dataset stands for the directory that it is mounted on.
             const bool may_be_covered = walked.directory.empty() && walked.entry.type == NodeType::dir;
             if (!may_be_covered || view.catalog.find(info.name + '/' + walked.entry.name) == nullptr)
-                add(Place::at(info.name, walked.directory).child(walked.entry.name));
+                add(Place::at(info.name, walked.directory).child(walked.entry.name),
+                    walked.entry.type == NodeType::dir);
         };
         try {
             const DatasetPtr dataset = view.store->open_dataset(info.name);
             frontend::walk_tree(*dataset, dataset->root(), "", {.attributes = false}, visit, lose);
         } catch (const KeyNeeded&) {
-            found.shortfall = info.name + " is locked";
+            shortfall = info.name + " is locked";
         } catch (const Error& error) {
             lose(error.what());
         }
     }
 
-    void in_lost(const Place& place) {
-        if (pattern_.matches(place.path.empty() ? place.dataset : place.path.back())) add(place);
+    void in_lost(const Place& place, const LostNode& node) {
+        if (pattern_.matches(place.path.empty() ? place.dataset : place.path.back()))
+            add(place, !node.is_file());
     }
 
-    Matches found{"match"};
+    std::vector<std::pair<Place, bool>> found;
+    std::string shortfall;
 
   private:
-    void add(Place place) {
-        if (found.places.size() == most_matches) throw Cancelled();
-        found.places.push_back(std::move(place));
+    void add(Place place, bool is_directory) {
+        if (found.size() == most_matches) throw Cancelled();
+        found.emplace_back(std::move(place), is_directory);
         ++progress_.items;
     }
 
@@ -64,18 +65,15 @@ Matches search_names(const View& view, const LostIndex* lost, bool with_live, co
     try {
         if (lost != nullptr)
             lost->each(dataset, view.catalog,
-                       [&](const Place& place, const LostNode&) { search.in_lost(place); });
+                       [&](const Place& place, const LostNode& node) { search.in_lost(place, node); });
         if (with_live) {
             for (const DatasetNode* member : view.catalog.family(dataset))
                 search.in_dataset(view, member->info);
         }
     } catch (const Cancelled&) {
-        search.found.shortfall = "the search stopped early";
+        search.shortfall = "the search stopped early";
     }
-    std::vector<Place>& places = search.found.places;
-    std::sort(places.begin(), places.end());
-    places.erase(std::unique(places.begin(), places.end()), places.end());
-    return std::move(search.found);
+    return {"match", in_tree_order(std::move(search.found)), search.shortfall};
 }
 
 }  // namespace zwalk::browser

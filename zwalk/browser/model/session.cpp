@@ -87,16 +87,13 @@ std::string lost_count_text(const LostNode& node) {
 
 void Session::announce_lost() {
     const LostIndex& lost = *view()->lost;
-    matches_ = {"lost file"};
-    lost.each({}, view()->catalog, [&](const Place& place, const LostNode& node) {
-        if (node.is_file()) matches_.places.push_back(place);
-    });
+    matches_ = {"deleted or changed file", lost.files};
     const std::string count = lost_count_text(lost.top());
     std::string words =
         count.empty() ? "No deleted files were found." : fmt::format("Found {}; n goes to the next.", count);
     if (!lost.shortfall.empty()) words += fmt::format(" There may be more: {}.", lost.shortfall);
     if (view()->can_scan && view() == present_ && !is_scanning())
-        words += " S scans the disks for older ones.";
+        words += " For older ones, press S to scan the disks.";
     shell_.say(words, lost.shortfall.empty() ? Role::plain : Role::warning);
 }
 

@@ -44,16 +44,21 @@ Health View::health_of(const Place& place) const {
     return found == health.end() ? Health::unremarkable : found->second;
 }
 
-Subject::Opened Subject::open() const {
-    if (version) return {version->source, version->node};
-    if (source) return {source, source->node(id)};
+std::pair<DatasetPtr, NodeId> Subject::locate() const {
+    if (version) return {version->source, version->node.id};
+    if (source) return {source, id};
     const DatasetPtr dataset = view->store->open_dataset(place.dataset);
-    return {dataset, dataset->node(dataset->root())};
+    return {dataset, dataset->root()};
+}
+
+Subject::Opened Subject::open() const {
+    const auto [dataset, node] = locate();
+    return {dataset, version ? version->node : dataset->node(node)};
 }
 
 ContentPtr Subject::content() const {
-    const Opened opened = open();
-    return opened.source->content(opened.node.id);
+    const auto [dataset, node] = locate();
+    return dataset->content(node);
 }
 
 std::string Subject::title() const {

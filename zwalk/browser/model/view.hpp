@@ -50,7 +50,8 @@ struct Subject {
     // False for a version other than the one that its row in the tree stands for.
     bool is_row = true;
 
-    // Slow. Throws Error.
+    // These are slow, and throw Error.
+    std::pair<DatasetPtr, NodeId> locate() const;
     Opened open() const;
     ContentPtr content() const;
 

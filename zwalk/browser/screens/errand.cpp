@@ -22,7 +22,8 @@ std::string mark_text(const Mark& mark, const View& present) {
     if (mark.lost.size() == 1 && !mark.live && mark.lost.front().path == mark.place.path)
         return text + (mark.lost.front().superseded ? " (an earlier version)" : " (deleted)");
     return files == 0 ? text
-                      : fmt::format("{} ({}{})", text, mark.live ? "with " : "", counted(files, "lost file"));
+                      : fmt::format("{} ({}{})", text, mark.live ? "with " : "",
+                                    counted(files, mark.live ? "deleted file" : "deleted or changed file"));
 }
 
 Span headline_of(const zrecover::Totals& totals, bool writes) {

@@ -8,6 +8,9 @@
 namespace zwalk::browser {
 namespace {
 
+// In a title.
+constexpr int longest_address = 48;
+
 // One structure, and where the reader was in it.
 struct Page {
     StorePtr store;
@@ -31,7 +34,8 @@ struct Page {
 };
 
 Page inspected(const StorePtr& store, const std::string& address) {
-    return {store, address.empty() ? "Structure" : "Structure: " + address, address, store->inspect(address)};
+    return {store, address.empty() ? "Structure" : "Structure: " + fit(address, longest_address), address,
+            store->inspect(address)};
 }
 
 Value describe_fully(const Dataset& source, const Node& node) {
@@ -64,33 +68,12 @@ Page attributes_page(const Subject& subject) {
     return {subject.view->store, "Attributes of " + subject.title(), std::nullopt, std::move(record)};
 }
 
-// An address names whatever has that number now, so a lost version needs a store that still has it.
-StorePtr store_holding(const StorePtr& store, const Version& version) {
-    if (version.txg == 0 && store->transactions().empty()) return store;
-    for (const bool earlier : {false, true}) {
-        try {
-            StorePtr candidate = earlier ? store->at_txg(version.txg) : store;
-            const Node there = candidate->open_dataset(version.source->info().name)->node(version.node.id);
-            if (there.generation == version.node.generation && there.txg == version.node.txg &&
-                there.size == version.node.size)
-                return candidate;
-        } catch (const Error&) {
-            continue;
-        }
-    }
-    fail("no transaction leads to this version's structure any more; i shows what is known of it");
-}
-
 Page node_page(const Subject& subject) {
-    const StorePtr store =
-        subject.version ? store_holding(subject.view->store, *subject.version) : subject.view->store;
-    // A live node is not read first: its structure matters most when it is damaged.
-    const std::string address = subject.source ? subject.source->node_address(subject.id) : [&] {
-        const auto [source, node] = subject.open();
-        return source->node_address(node.id);
-    }();
-    if (address.empty()) fail("it has no structure of its own; z shows the store's");
-    return inspected(store, address);
+    // The node itself is not read first: its structure matters most when it is damaged.
+    const auto [source, id] = subject.locate();
+    const std::string address = source->node_address(id);
+    if (address.empty()) fail("no structure on the disks leads to it; i shows what is known of it");
+    return inspected(subject.view->store, address);
 }
 
 class StructureScreen final : public Screen {
@@ -216,9 +199,9 @@ class StructureScreen final : public Screen {
     bool show_bytes(const Page& page) const {
         if (!page.address) return false;
         const std::string address = *page.address;
-        session_.shell().push(bytes_screen(session_, "Raw bytes: " + address, [store = page.store, address] {
-            return store->raw_bytes(address);
-        }));
+        session_.shell().push(
+            bytes_screen(session_, "Raw bytes: " + fit(address, longest_address),
+                         [store = page.store, address] { return store->raw_bytes(address); }));
         return true;
     }
 

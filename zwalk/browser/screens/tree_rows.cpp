@@ -27,7 +27,9 @@ Span label_of(const TreeRow& row) {
     return {name, item.is_gone() ? Role::deleted : item.type == NodeType::symlink ? Role::link : Role::plain};
 }
 
-Span tag_of(const Item& item) {
+Span tag_of(const TreeRow& row) {
+    const Item& item = *row.item;
+    if (item.kind == Item::dataset && item.is_gone() && row.depth > 0) return {"destroyed", Role::deleted};
     if (item.is_locked()) return {"locked", Role::warning};
     if (const LostNode* lost = item.lost) {
         if (item.is_gone() && !lost->versions.empty()) return {"deleted", Role::deleted};
@@ -84,7 +86,7 @@ void draw_tree_row(const Canvas& line, const Session& session, const TreeRow& ro
         if (line.width() >= 70) line.put((end -= time_column) + 2, 0, minute_of(row), Role::dim);
         line.put(end -= size_column, 0,
                  fmt::format("{:>{}}", size_of(row, session.view()->catalog), size_column));
-        const Span tag = tag_of(item);
+        const Span tag = tag_of(row);
         if (!tag.text.empty()) line.put(end -= text_width(tag.text) + 1, 0, tag.text, tag.role);
     }
     if (item.can_open()) line.put(2 + indent, 0, row.open ? symbol("▾", "-") : symbol("▸", "+"), Role::dim);
