@@ -27,13 +27,15 @@ def test_list_shows_what_would_be_written_and_writes_nothing(image, tmp_path):
 
 
 def test_list_says_how_much_is_intact(image_copy):
+    def listed():
+        heading, *lines = zrecover("undelete", basic, "--list", "--path", "/docs").out.splitlines()
+        assert heading.split()[:2] == ["INTACT", "SIZE"]
+        return [(line.split()[0], line.split()[-1]) for line in lines]
     basic = image_copy("basic")
+    assert listed() == [("100%", "tank/docs/draft.txt")]
     for offset in basic.disks[0].find(b"tank/docs/draft.txt 0000000"):
         basic.disks[0].noise(offset, 512)
-    lines = zrecover("undelete", basic, "--list", "--path", "/docs").out.splitlines()
-    assert lines[0].split()[:2] == ["INTACT", "SIZE"]
-    assert [(line.split()[0], line.split()[-1]) for line in lines[1:]] == \
-        [("0%", "tank/docs/draft.txt"), ("100%", "tank/docs/notes.txt")]
+    assert listed() == [("0%", "tank/docs/draft.txt")]
 
 
 def test_path_and_dataset_narrow_the_choice(image, tmp_path):
