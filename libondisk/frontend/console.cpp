@@ -57,7 +57,7 @@ std::string progress_text(const char* activity, uint64_t done, uint64_t total, u
         text += fmt::format(", {}/s", human_size(rate));
         if (bounded) text += fmt::format(", {} left", clock_text(divide_up(total - done, rate)));
     }
-    if (items > 0) text += fmt::format(", {} found", items);
+    if (items > 0) text += ", " + counted(items, "item");
     return text;
 }
 

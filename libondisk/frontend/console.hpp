@@ -10,7 +10,7 @@
 
 namespace ondisk::frontend {
 
-// "verifying: 1.0 GiB of 4.0 GiB (25%), 512.0 MiB/s, 0:06 left, 12 found"
+// "verifying: 1.0 GiB of 4.0 GiB (25%), 512.0 MiB/s, 0:06 left, 12 items"
 std::string progress_text(const char* activity, uint64_t done, uint64_t total, uint64_t items,
                           double bytes_per_second);
 

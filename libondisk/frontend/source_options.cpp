@@ -38,7 +38,9 @@ const std::vector<Option>& source_options() {
         {"no-log", "", "Do not apply the intent log"},
         {"deep", "", "Also use what a scan of the whole surface finds"},
         {"index", "FILE", "Keep that scan in FILE, or reuse it; implies --deep"},
-        {"assume-layout", "LAYOUT", "The layout of a pool that has lost its labels; implies --deep"},
+        {"assume-layout", "LAYOUT",
+         "The layout of a pool that has lost its labels, as in 'raidz1:3 ashift=12, sdc, missing, sdb'; "
+         "implies --deep"},
         {"mapfile", "DEVICE=FILE", "A GNU ddrescue map: what it does not mark + is unreadable",
          Option::repeatable},
         {"parent", "FILE", "The external parent of an SPDK esnap clone", Option::repeatable},

@@ -1,5 +1,7 @@
 #include "inspect/address.hpp"
 
+#include <algorithm>
+
 #include "base/error.hpp"
 #include "base/text.hpp"
 

@@ -1,5 +1,7 @@
 #include "inspect/contents.hpp"
 
+#include <algorithm>
+
 #include "base/error.hpp"
 #include "base/text.hpp"
 #include "dsl/features.hpp"

@@ -1,5 +1,6 @@
 #include "inspect/history.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include "base/cancel.hpp"

@@ -1,5 +1,7 @@
 #include "inspect/scrub.hpp"
 
+#include <algorithm>
+
 #include "base/cancel.hpp"
 #include "base/error.hpp"
 #include "base/worker_pool.hpp"

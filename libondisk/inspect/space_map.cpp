@@ -1,5 +1,6 @@
 #include "inspect/space_map.hpp"
 
+#include <algorithm>
 #include <map>
 
 #include "base/cancel.hpp"

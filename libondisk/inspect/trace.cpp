@@ -1,5 +1,6 @@
 #include "inspect/trace.hpp"
 
+#include <algorithm>
 #include <unordered_set>
 
 #include "base/error.hpp"
