@@ -155,6 +155,9 @@ PoolCapacity measure_capacity(const Nvlist& root) {
 }
 
 std::optional<uint64_t> parse_size(std::string_view text) {
+    constexpr std::string_view blanks = " \t\r\n";
+    text.remove_prefix(std::min(text.size(), text.find_first_not_of(blanks)));
+    text = text.substr(0, text.find_last_not_of(blanks) + 1);
     uint64_t digits = 0;
     uint64_t scale = 0;
     size_t at = 0;

@@ -43,8 +43,8 @@ def test_small_records_cost_padding_but_do_not_change_what_zfs_reports():
     assert "32 data, 14 parity and 2 padding sectors" in plan("raidz2:7", "1TB").out
 
 
-@pytest.mark.parametrize("text, size", [("2TB", 2 * 10**12), ("2T", 2 << 40), ("2 TiB", 2 << 40), ("1.92tb", 192 * 10**10),
-                                        ("500000000", 500000000)])
+@pytest.mark.parametrize("text, size", [("2TB", 2 * 10**12), ("2T", 2 << 40), ("2 TiB", 2 << 40),
+                                        ("1.92tb", 192 * 10**10), (" 500000000\r\n", 500000000)])
 def test_disk_sizes_are_read_as_people_write_them(text, size):
     assert plan("mirror", text, "--json").json()["vdevs"][0]["steps"][0]["bytes"] == size
 

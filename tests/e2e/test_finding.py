@@ -30,7 +30,8 @@ def members(*arguments):
     return zwalk("info", arguments, "--json").json()["members"]
 
 
-@pytest.mark.parametrize("label, start, after", [(0, 63 * 512, MIB), (2, MIB, 9 * MIB), (3, 2 * GIB + 64 * KIB, 900 * GIB)])
+@pytest.mark.parametrize("label, start, after",
+                         [(0, 63 * 512, MIB), (2, MIB, 9 * MIB), (3, 2 * GIB + 64 * KIB, 900 * GIB)])
 def test_one_uberblock_alone_gives_the_start_and_opens_the_pool(image_copy, tmp_path, label, start, after):
     pool = image_copy("basic")
     disk, slot_size = pool.disks[0], max(KIB, 1 << pool.truth["ashift"])

@@ -35,7 +35,14 @@ def test_printed_layout_can_be_assumed_and_a_wrong_one_verifies_nothing_wrong(im
     assert_first_dataset_exact(pool, tmp_path / "right", "--assume-layout", layout)
     backwards = "raidz2 ashift=12, " + ", ".join(disk.path.name for disk in pool.disks[::-1])
     wrong = extract(pool, tmp_path / "wrong", "--deep", "--assume-layout", backwards, status=(1, 3))
-    assert not [row for row in wrong.rows if row["type"] == "file" and row["status"] == "verified" and row["size"] > 4096]
+    files = [row for row in wrong.rows if row["type"] == "file" and row["size"] > 4096]
+    assert "verified" not in [row["status"] for row in files]
+
+
+def test_pool_image_in_a_volume_is_not_taken_for_the_pool(image_copy):
+    pool = stripped(image_copy("deep-nested"))
+    assert "probably an image stored inside" in zwalk("info", pool, status=1).err
+    assert zwalk("info", pool, "--deep", "--json").json()["id"] == str(pool.truth["guid"])
 
 
 def test_noise_is_not_taken_for_a_pool(image_copy):
