@@ -16,7 +16,7 @@ constexpr uint64_t largest_anchor = 32 * KiB;
 // others read 64 MiB each, at even steps over the rest.
 constexpr unsigned leading_rounds = 5;
 constexpr unsigned all_rounds = leading_rounds + 64;
-constexpr size_t largest_metadata = 128 * KiB;
+constexpr size_t longest_expansion = 128 * KiB;
 
 // An LZ4 length that goes on in the following bytes if it is 15.
 size_t lz4_length(size_t length, Bytes stored, size_t& at) {
@@ -128,10 +128,10 @@ void SurfaceSample::harvest_sector(Bytes rest) {
         }
     };
     take(rest.first(sector_size));
-    const Scratch scratch(largest_metadata);
+    const Scratch scratch(longest_expansion);
     const MutableBytes plain = scratch.bytes();
     const uint32_t length = load<uint32_t>(rest.data(), Endian::big);
-    if (length >= 16 && length <= largest_metadata) {
+    if (length >= 16 && length <= longest_expansion) {
         const Bytes stored = rest.subspan(4, std::min<size_t>(length, rest.size() - 4));
         take(plain.first(expand_lz4_prefix(stored, plain)));
     }
