@@ -27,8 +27,10 @@ RECOVER_SOURCES := $(call sources_in,recover)
 ZWALK_SOURCES := $(call sources_in,zwalk)
 TEST_SOURCES := $(filter-out tests/fuzz/% tests/bench/%,$(call sources_in,tests))
 
-# UNITY=1 compiles each folder as one unit, which is several times faster from scratch.
-ifdef UNITY
+# Each folder is compiled as one unit, which is several times faster from scratch. UNITY=0 compiles
+# file by file, which is faster after a small change.
+UNITY ?= 1
+ifeq ($(UNITY),1)
 objects_of = $(patsubst %,$(BUILD)/unity/%.o,$(call folders_of,$(1)))
 else
 objects_of = $(patsubst %.cpp,$(BUILD)/obj/%.o,$(1))

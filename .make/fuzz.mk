@@ -10,7 +10,7 @@ FUZZ_FLAGS := -gline-tables-only -fsanitize=fuzzer-no-link,address,undefined -fn
 .PHONY: fuzz
 fuzz:
 	@.make/install-packages build fuzz
-	@$(MAKE) $(AGAIN) -k BUILD=$(BUILD)/fuzz CXX="$(FUZZ_CXX)" UNITY=1 OPTIMIZE=-O1 WARNINGS=-w \
+	@$(MAKE) $(AGAIN) -k BUILD=$(BUILD)/fuzz CXX="$(FUZZ_CXX)" OPTIMIZE=-O1 WARNINGS=-w \
 	    SANITIZE="$(FUZZ_FLAGS)" $(FUZZERS:%=run-fuzzer-%)
 
 $(BUILD)/fuzzers/%: $(BUILD)/obj/tests/fuzz/%_fuzz.o $(call objects_of,$(call sources_in,tests/support)) \

@@ -92,8 +92,9 @@ RangeSet parse_rescue_map(Bytes text, const std::string& name) {
                 "give one mapfile as ddrescue wrote it",
                 name, line.number, *position, end);
         }
-        if (words[2] == "+") rescued.add({*position, *size});
-        end = *position + *size;
+        const Range block{*position, size.value_or(0)};
+        if (words[2] == "+") rescued.add(block);
+        end = block.end();
         any_block = true;
     });
     if (!any_block) fail("{} lists no blocks; give the mapfile that ddrescue wrote", name);

@@ -6,8 +6,8 @@
 namespace ondisk::zfs {
 namespace {
 
-constexpr size_t largest_metadata = 128 * KiB;
-constexpr size_t usual_metadata = 16 * KiB;
+constexpr size_t largest_carved = 128 * KiB;
+constexpr size_t usual_carved = 16 * KiB;
 // Enough of a block to tell what it is, and to rebuild when its first sector is on a missing disk.
 constexpr size_t glimpse_size = 512;
 
@@ -18,7 +18,8 @@ size_t expand_lz4_start(Bytes start, MutableBytes out) {
     size_t made = 0;
     const auto length_from = [&](size_t nibble) {
         size_t length = nibble;
-        for (bool more = nibble == 15; more && at < start.size(); more = start[at++] == 255) length += start[at];
+        for (bool more = nibble == 15; more && at < start.size(); more = start[at++] == 255)
+            length += start[at];
         return length;
     };
     while (at < start.size() && made < out.size()) {
@@ -32,7 +33,8 @@ size_t expand_lz4_start(Bytes start, MutableBytes out) {
         const size_t distance = load<uint16_t>(start.data() + at, Endian::little);
         at += 2;
         if (distance == 0 || distance > made) return 0;
-        for (const size_t end = std::min(made + length_from(token & 15U) + 4, out.size()); made < end; ++made) {
+        for (const size_t end = std::min(made + length_from(token & 15U) + 4, out.size()); made < end;
+             ++made) {
             out[made] = out[made - distance];
         }
     }
@@ -97,7 +99,7 @@ class Carver {
         if (gaps_.overlaps({start.place, glimpse_size})) return geometry_.parity > 0 ? try_rebuilt(start) : 0;
         // dRAID stores small blocks uncompressed, and their first sectors may well be empty.
         const uint64_t row = geometry_.kind == VdevKind::draid ? start.data_width * sector_ : sector_;
-        return try_head(start, at(start.place, std::min({row, usual_metadata, window_.end() - start.place})));
+        return try_head(start, at(start.place, std::min({row, usual_carved, window_.end() - start.place})));
     }
 
     // The first row's parity depends on how many columns the block has, so each number gets a try.
@@ -143,9 +145,9 @@ class Carver {
             }
             return 0;
         };
-        if (hint == Hint::dnode) return try_sizes({usual_metadata, 4 * KiB, 2 * KiB, KiB});
-        if (hint == Hint::pointer) return try_sizes({largest_metadata, usual_metadata});
-        if (hint == Hint::zap) return try_sizes({usual_metadata, sector_, sector_size});
+        if (hint == Hint::dnode) return try_sizes({usual_carved, 4 * KiB, 2 * KiB, KiB});
+        if (hint == Hint::pointer) return try_sizes({largest_carved, usual_carved});
+        if (hint == Hint::zap) return try_sizes({usual_carved, sector_, sector_size});
         return try_sizes({sector_size});
     }
 
@@ -156,8 +158,9 @@ class Carver {
     uint64_t try_lz4(const Start& start, Bytes head) {
         const uint64_t length = uint64_t{load<uint32_t>(head.data(), Endian::big)} + 4;
         // A stream starts with a literal.
-        if (length < 16 || length > largest_metadata || head[4] < 0x10) return 0;
-        const size_t made = expand_lz4_start(head.first(std::min<size_t>(length, head.size())).subspan(4), glimpse_);
+        if (length < 16 || length > largest_carved || head[4] < 0x10) return 0;
+        const size_t made =
+            expand_lz4_start(head.first(std::min<size_t>(length, head.size())).subspan(4), glimpse_);
         if (made == 0 || !glimpse_is_promising(made)) return 0;
 
         // A pool of dRAID alone pads compressed blocks to whole rows.
@@ -186,13 +189,13 @@ class Carver {
             more == 0 || !glimpse_is_promising(more)) {
             return 0;
         }
-        for (uint64_t psize = sector_; psize <= std::max(usual_metadata, sector_); psize += sector_) {
+        for (uint64_t psize = sector_; psize <= std::max(usual_carved, sector_); psize += sector_) {
             const Bytes stored = assemble(start, psize);
             // The padding after the stream expands too, so the size is the largest that makes sense.
             const size_t yield = decompress(CompressionType::lzjb, stored, expanded_.bytes());
             if (yield == 0 && start.data_width == 1) break;
-            for (const size_t lsize : {largest_metadata, usual_metadata, 4 * KiB, 2 * KiB, KiB}) {
-                const size_t size = zap && yield < usual_metadata ? round_down(yield, sector_size) : lsize;
+            for (const size_t lsize : {largest_carved, usual_carved, 4 * KiB, 2 * KiB, KiB}) {
+                const size_t size = zap && yield < usual_carved ? round_down(yield, sector_size) : lsize;
                 if (size > yield) continue;
                 if (const uint64_t taken =
                         keep(start, CompressionType::lzjb, stored, expanded_.bytes().first(size))) {
@@ -238,7 +241,8 @@ class Carver {
         }
         // The parity of a single sector is a copy of it, so the block seems to start in several places, and
         // any of them may overlap the next block. The last that is read, not rebuilt, is the data itself.
-        if (findings_.empty() || findings_.back().digest != finding.digest || start.place - findings_.back().place > asize) {
+        if (findings_.empty() || findings_.back().digest != finding.digest ||
+            start.place - findings_.back().place > asize) {
             findings_.push_back(std::move(finding));
         } else if (!gaps_.overlaps({start.place, sector_})) {
             findings_.back() = std::move(finding);
@@ -255,8 +259,8 @@ class Carver {
     const Scratch linear_;
     const RangeSet gaps_;
     const std::unique_ptr<Vdev> in_memory_;
-    const Scratch stored_{2 * largest_metadata};
-    const Scratch expanded_{largest_metadata};
+    const Scratch stored_{2 * largest_carved};
+    const Scratch expanded_{largest_carved};
     std::array<uint8_t, glimpse_size> glimpse_{};
     alignas(64) std::array<std::array<uint8_t, glimpse_size>, most_parity> rebuilt_{};
     std::vector<Finding> findings_;
