@@ -13,6 +13,7 @@ namespace {
 constexpr std::string_view oversized_tree = "its tree of blocks is larger than the pool";
 
 constexpr size_t most_pointers_remembered = 65536;
+constexpr uint64_t most_embedded_blocks = 65536;
 
 bool spend(uint64_t& budget, const BlockPointer& pointer) {
     const uint64_t cost = std::max(pointer.psize(), sector_size);
@@ -122,11 +123,12 @@ void Object::each_block(Callback<void(uint64_t, const BlockPointer&, const Block
                         Callback<void(Range, const std::string&)> losses) const {
     uint64_t budget = source_.reader->capacity();
     std::unordered_set<size_t> recent;
-    // Only a ZAP's blocks must differ even when they are small enough to be embedded.
+    uint64_t embedded = 0;
     const auto repeats = [&](const BlockPointer& pointer) {
+        // Embedded blocks have no address, so equal ones are sound: a ZAP's pointer table has some.
+        if (pointer.is_embedded()) return ++embedded > most_embedded_blocks;
         if (recent.size() == most_pointers_remembered) recent.clear();
-        return (!pointer.is_embedded() || is_zap_type(dnode_.type())) && !pointer.is_dedup() &&
-               !recent.insert(BlockPointerHash()(pointer)).second;
+        return !pointer.is_dedup() && !recent.insert(BlockPointerHash()(pointer)).second;
     };
     walk(all_ids(), [&](const BlockSpan& span) {
         if (span.lost()) {
@@ -136,7 +138,9 @@ void Object::each_block(Callback<void(uint64_t, const BlockPointer&, const Block
         if (span.pointer.is_hole()) return true;
         const bool repeated = repeats(span.pointer);
         if (repeated || !spend(budget, span.pointer)) {
-            losses(Range::between(span.ids.offset, all_ids().end()), std::string(repeated ? "its tree of blocks names one block twice" : oversized_tree));
+            losses(Range::between(span.ids.offset, all_ids().end()),
+                   std::string(repeated ? "its tree of blocks names the same blocks over and over"
+                                        : oversized_tree));
             return false;
         }
         BlockPtr loaded;

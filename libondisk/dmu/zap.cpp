@@ -40,17 +40,21 @@ void Zap::each(ZapSink entries, LossSink losses) const {
     };
     object_.each_block(
         [&](uint64_t id, const BlockPointer&, const BlockPtr& block) {
-            if (!fat && zap_block_kind(block->decoder()) != ZapBlockKind::micro) return lose("it is not a ZAP");
+            if (!fat && zap_block_kind(block->decoder()) != ZapBlockKind::micro)
+                return lose("it is not a ZAP");
+            if (fat && zap_block_kind(block->decoder()) != ZapBlockKind::leaf) return;
             const auto deliver = [&](const ZapEntry& entry) {
                 ++delivered;
                 entries(entry);
             };
-            if (const unsigned malformed = each_entry_in(block->decoder(), deliver, header && header->integer_keys())) {
+            if (const unsigned malformed =
+                    each_entry_in(block->decoder(), deliver, header && header->integer_keys())) {
                 lose(fmt::format("ZAP block {} has {}", id, counted(malformed, "malformed name")));
             }
         },
         [&](Range ids, const std::string& reason) {
-            if (!without_entries.complement(ids).empty()) lose(fmt::format("ZAP block {}: {}", ids.offset, reason));
+            if (!without_entries.complement(ids).empty())
+                lose(fmt::format("ZAP block {}: {}", ids.offset, reason));
         });
     if (complete && header && delivered < header->entries) {
         losses(fmt::format("the ZAP's leaves hold {} of its {} entries", delivered, header->entries));
@@ -67,9 +71,11 @@ std::optional<ZapValue> Zap::find_by_hash(const FatZapHeader& header, std::strin
     const uint64_t index = header.table_shift == 0 ? 0 : hash >> (64 - header.table_shift);
     const uint64_t block_size = object_.dnode().block_size();
     const uint64_t position = index * 8 + (header.table_blocks == 0 ? block_size / 2 : 0);
-    const BlockPtr table = object_.block((header.table_blocks == 0 ? 0 : header.table_block) + position / block_size);
+    const BlockPtr table =
+        object_.block((header.table_blocks == 0 ? 0 : header.table_block) + position / block_size);
     const BlockPtr leaf = table ? object_.block(table->decoder().u64(position % block_size)) : nullptr;
-    if (!leaf || zap_block_kind(leaf->decoder()) != ZapBlockKind::leaf) fail("its pointer table names no leaf");
+    if (!leaf || zap_block_kind(leaf->decoder()) != ZapBlockKind::leaf)
+        fail("its pointer table names no leaf");
 
     std::optional<ZapValue> found;
     const unsigned malformed = each_entry_with_hash(leaf->decoder(), hash, [&](const ZapEntry& entry) {

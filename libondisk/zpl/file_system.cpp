@@ -64,8 +64,7 @@ void FileSystem::list(NodeId directory, Callback<void(const Entry&)> entries, Lo
         return losses(error.what());
     }
     list_directory(*object, entries, losses);
-    if (directory >= receipt_.object)
-        losses("the receive was interrupted before this directory was whole");
+    if (directory >= receipt_.object) losses("the receive was interrupted before this directory was whole");
 }
 
 std::optional<NodeId> FileSystem::lookup(NodeId directory, std::string_view name) const {
@@ -115,6 +114,7 @@ Value describe_znode(const Znode& znode, const ObjectSet* objects) {
                         .add("pflags", Value::word(znode.number(Attribute::flags)));
     try {
         if (znode.attribute(Attribute::projid)) details.add("projid", znode.number(Attribute::projid));
+        if (const uint64_t rdev = znode.number(Attribute::rdev)) details.add("rdev", Value::word(rdev));
         Value acl = Value::list();
         for (std::string& entry : read_acl(znode, objects)) acl.push(std::move(entry));
         details.add("acl", std::move(acl));

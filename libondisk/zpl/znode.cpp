@@ -10,11 +10,11 @@ constexpr uint64_t longest_link_target = 64 * KiB;
 
 }  // namespace
 
-// Solaris and FreeBSD store 32 bits of each number; Linux stores its kernel's own 12 and 20.
+// As Linux mounts it: 12 and 20 bits. Solaris keeps its major number above those, where it means nothing
+// to Linux; `zwalk stat` shows the whole word.
 void set_device(Node& node, uint64_t rdev) {
-    const unsigned minor_bits = rdev >> 32 != 0 ? 32 : 20;
-    node.device_major = static_cast<uint32_t>(rdev >> minor_bits);
-    node.device_minor = static_cast<uint32_t>(bits(rdev, 0, minor_bits));
+    node.device_major = static_cast<uint32_t>(bits(rdev, 20, 12));
+    node.device_minor = static_cast<uint32_t>(bits(rdev, 0, 20));
 }
 
 bool Znode::is_znode(const Dnode& dnode) {
