@@ -51,7 +51,9 @@ uint64_t Dnode::used_bytes() const {
     return saturating_multiply(decoder().u64(24), (bytes_[7] & used_is_bytes_flag) != 0 ? 1 : sector_size);
 }
 
-BlockPointer Dnode::pointer(unsigned index) const { return BlockPointer::decode(decoder(), bonus_offset(index)); }
+BlockPointer Dnode::pointer(unsigned index) const {
+    return BlockPointer::decode(decoder(), bonus_offset(index));
+}
 
 std::optional<BlockPointer> Dnode::spill() const {
     if ((bytes_[7] & has_spill_flag) == 0) return std::nullopt;
@@ -64,7 +66,8 @@ Decoder Dnode::bonus() const { return decoder().part(bonus_offset(pointer_count(
 
 uint64_t Dnode::data_birth() const {
     uint64_t birth = 0;
-    for (unsigned index = 0; index < pointer_count(); ++index) birth = std::max(birth, pointer(index).birth());
+    for (unsigned index = 0; index < pointer_count(); ++index)
+        birth = std::max(birth, pointer(index).birth());
     return birth;
 }
 

@@ -11,11 +11,13 @@ constexpr uint64_t run_bytes = 256 * KiB;
 // Joins neighbours of one status into one extent, and clips extents to what was asked for.
 class ExtentJoiner {
   public:
-    ExtentJoiner(Range wanted, MutableBytes buffer, ExtentSink sink) : wanted_(wanted), buffer_(buffer), sink_(sink) {}
+    ExtentJoiner(Range wanted, MutableBytes buffer, ExtentSink sink)
+        : wanted_(wanted), buffer_(buffer), sink_(sink) {}
 
     // Room for the next block, right after the verified ones that are waiting.
     MutableBytes room(uint64_t size) {
-        if (pending_.integrity != Integrity::verified || pending_.range.length + size > buffer_.size()) flush();
+        if (pending_.integrity != Integrity::verified || pending_.range.length + size > buffer_.size())
+            flush();
         return buffer_.subspan(pending_.range.length, size);
     }
 
@@ -37,7 +39,8 @@ class ExtentJoiner {
         flush();
         const auto piece = [&](Range part, Integrity integrity) {
             const bool lost = integrity == Integrity::lost;
-            emit({{range.offset + part.offset, part.length}, integrity,
+            emit({{range.offset + part.offset, part.length},
+                  integrity,
                   lost && !status.as_found ? Bytes{} : data.subspan(part.offset, part.length),
                   lost ? std::string_view(status.note) : std::string_view{}});
         };
@@ -59,7 +62,8 @@ class ExtentJoiner {
     void emit(Extent extent) const {
         const Range clipped = extent.range.intersect(wanted_);
         if (clipped.empty()) return;
-        if (!extent.data.empty()) extent.data = extent.data.subspan(clipped.offset - extent.range.offset, clipped.length);
+        if (!extent.data.empty())
+            extent.data = extent.data.subspan(clipped.offset - extent.range.offset, clipped.length);
         extent.range = clipped;
         sink_(extent);
     }
@@ -74,7 +78,8 @@ class ExtentJoiner {
 
 Range ObjectContent::ids_of(Range bytes) const {
     bytes = bytes.intersect({0, size_});
-    return bytes.empty() ? Range{} : Range::between(bytes.offset / block_size(), divide_up(bytes.end(), block_size()));
+    return bytes.empty() ? Range{}
+                         : Range::between(bytes.offset / block_size(), divide_up(bytes.end(), block_size()));
 }
 
 Range ObjectContent::bytes_of(Range ids) const {
@@ -97,7 +102,8 @@ void ObjectContent::read(Range range, ExtentSink sink) const {
             if (status.readable()) {
                 extents.add({bytes, status.integrity, room, status.note});
             } else {
-                extents.add_pieces(bytes, status, room, span.pointer.has_checksum() ? Integrity::verified : Integrity::unverified);
+                extents.add_pieces(bytes, status, room,
+                                   span.pointer.has_checksum() ? Integrity::verified : Integrity::unverified);
             }
         }
         return true;

@@ -14,7 +14,8 @@ BlockPtr load_object_set(const BlockSource& source, const BlockPointer& root) {
     if (root.is_hole()) fail("it has no object set yet");
     try {
         BlockPtr block = source.load(root);
-        if (block->data.size() < smallest_object_set || block->data[0] != static_cast<uint8_t>(ObjectType::dnode)) {
+        if (block->data.size() < smallest_object_set ||
+            block->data[0] != static_cast<uint8_t>(ObjectType::dnode)) {
             fail("the block holds something else");
         }
         return block;
@@ -76,10 +77,13 @@ void ObjectSet::each_dnode(Callback<void(uint64_t, const Dnode&)> dnodes,
         [&](uint64_t id, const BlockPointer&, const BlockPtr& block) {
             each_dnode_in(
                 block, [&](unsigned slot, const Dnode& dnode) { dnodes(id * per_block + slot, dnode); },
-                [&](unsigned slot, const std::string& reason) { losses({id * per_block + slot, 1}, reason); });
+                [&](unsigned slot, const std::string& reason) {
+                    losses({id * per_block + slot, 1}, reason);
+                });
         },
         [&](Range ids, const std::string& reason) {
-            losses({saturating_multiply(ids.offset, per_block), saturating_multiply(ids.length, per_block)}, reason);
+            losses({saturating_multiply(ids.offset, per_block), saturating_multiply(ids.length, per_block)},
+                   reason);
         });
 }
 

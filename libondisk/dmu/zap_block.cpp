@@ -55,8 +55,10 @@ class ZapLeaf {
     bool gather(size_t index, size_t length, Container& out) {
         out.clear();
         while (out.size() < length) {
-            if (index >= count_ || ++steps_ > count_ || chunks_.u8(index * chunk_size) != array_chunk) return false;
-            const Bytes part = chunks_.bytes(index * chunk_size + 1, std::min(chunk_payload, length - out.size()));
+            if (index >= count_ || ++steps_ > count_ || chunks_.u8(index * chunk_size) != array_chunk)
+                return false;
+            const Bytes part =
+                chunks_.bytes(index * chunk_size + 1, std::min(chunk_payload, length - out.size()));
             out.insert(out.end(), part.begin(), part.end());
             index = chunks_.u16(index * chunk_size + 1 + chunk_payload);
         }
@@ -70,7 +72,8 @@ class ZapLeaf {
 
 void each_micro_entry(const Decoder& block, ZapSink entries) {
     ZapEntry entry{.value = {8, Buffer(8)}};
-    for (size_t offset = micro_entry_size; offset + micro_entry_size <= block.size(); offset += micro_entry_size) {
+    for (size_t offset = micro_entry_size; offset + micro_entry_size <= block.size();
+         offset += micro_entry_size) {
         if (block.u8(offset + micro_name_offset) == 0) continue;
         entry.name = block.text(offset + micro_name_offset, micro_entry_size - micro_name_offset);
         store(entry.value.bytes.data(), block.u64(offset), Endian::big);

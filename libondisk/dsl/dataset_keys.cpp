@@ -36,9 +36,11 @@ std::string encryption_root(const Pool& pool, const WrappedKey& wrapped) {
 
 std::string key_needed_message(const Pool& pool, const DatasetRecord& record, const WrappedKey& wrapped) {
     const std::string obstacle = wrapped.obstacle();
-    if (!obstacle.empty()) return fmt::format("{} is encrypted and cannot be opened: {}", record.name, obstacle);
-    return fmt::format("{} is encrypted, and no key given opens it: pass the {} of encryption root {} with --key-file",
-                       record.name, wrapped.format_name(), encryption_root(pool, wrapped));
+    if (!obstacle.empty())
+        return fmt::format("{} is encrypted and cannot be opened: {}", record.name, obstacle);
+    return fmt::format(
+        "{} is encrypted, and no key given opens it: pass the {} of encryption root {} with --key-file",
+        record.name, wrapped.format_name(), encryption_root(pool, wrapped));
 }
 
 ObjectSet open_object_set(const Pool& pool, const DatasetRecord& record) {
@@ -47,7 +49,8 @@ ObjectSet open_object_set(const Pool& pool, const DatasetRecord& record) {
     ObjectSet objects({pool.reader(), key.key}, record.dataset.root);
     if (!objects.accounting_authentic()) {
         pool.notices().warn(fmt::format(
-            "{}: the MAC over its user accounting does not match; its files do not depend on that", record.name));
+            "{}: the MAC over its user accounting does not match; its files do not depend on that",
+            record.name));
     }
     return objects;
 }

@@ -18,7 +18,8 @@ using NamedObjects = std::vector<std::pair<std::string, uint64_t>>;
 bool is_internal(std::string_view name) { return name.starts_with('$'); }
 
 bool is_name_part(std::string_view name) {
-    return !name.empty() && name != "." && name != ".." && name.find_first_of("/@#") == std::string_view::npos;
+    return !name.empty() && name != "." && name != ".." &&
+           name.find_first_of("/@#") == std::string_view::npos;
 }
 
 class DatasetWalk {
@@ -61,7 +62,8 @@ class DatasetWalk {
             mos_.zap(object).each(
                 [&](const ZapEntry& entry) {
                     if (named.size() == most_names_in_map) fail("more than {} names", most_names_in_map);
-                    if (!is_name_part(entry.name)) return lose(fmt::format("'{}' is not a valid name", entry.name));
+                    if (!is_name_part(entry.name))
+                        return lose(fmt::format("'{}' is not a valid name", entry.name));
                     named.emplace_back(entry.name, entry.value.number());
                 },
                 lose);
@@ -74,7 +76,8 @@ class DatasetWalk {
 
     void visit_snapshots(const DatasetRecord& head) const {
         std::vector<DatasetRecord> snapshots;
-        for (const auto& [name, object] : read_map("the snapshots of " + head.name, head.dataset.snapshot_map)) {
+        for (const auto& [name, object] :
+             read_map("the snapshots of " + head.name, head.dataset.snapshot_map)) {
             DatasetRecord snapshot = head;
             snapshot.name += '@' + name;
             snapshot.object = object;
@@ -82,9 +85,10 @@ class DatasetWalk {
                 snapshots.push_back(std::move(snapshot));
             }
         }
-        std::stable_sort(snapshots.begin(), snapshots.end(), [](const DatasetRecord& a, const DatasetRecord& b) {
-            return a.dataset.creation_txg < b.dataset.creation_txg;
-        });
+        std::stable_sort(snapshots.begin(), snapshots.end(),
+                         [](const DatasetRecord& a, const DatasetRecord& b) {
+                             return a.dataset.creation_txg < b.dataset.creation_txg;
+                         });
         for (const DatasetRecord& snapshot : snapshots) datasets_(snapshot);
     }
 
@@ -170,7 +174,8 @@ std::string origin_name(const Pool& pool, const DatasetRecord& head) {
     const uint64_t dir = mos.dataset(head.dir.origin).dir;
     const std::string name = dir_name(pool, dir);
     if (name == pool.name() + "/$ORIGIN") return {};
-    return name + '@' + name_in_map(mos, mos.dataset(mos.dir(dir).head_dataset).snapshot_map, head.dir.origin);
+    return name + '@' +
+           name_in_map(mos, mos.dataset(mos.dir(dir).head_dataset).snapshot_map, head.dir.origin);
 }
 
 }  // namespace ondisk::zfs

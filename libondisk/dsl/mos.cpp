@@ -41,7 +41,8 @@ Nvlist Mos::config() const { return packed_nvlist(named_object(directory(), "con
 ChecksumSalt Mos::salt() const {
     ChecksumSalt salt{};
     const auto value = directory().find("org.illumos:checksum_salt");
-    if (value && value->bytes.size() == salt.size()) std::copy_n(value->bytes.begin(), salt.size(), salt.begin());
+    if (value && value->bytes.size() == salt.size())
+        std::copy_n(value->bytes.begin(), salt.size(), salt.begin());
     return salt;
 }
 

@@ -9,7 +9,8 @@ namespace {
 std::string absent_devices(const FoundPool& found) {
     std::string names;
     try {
-        for (const MemberStatus& member : VdevTree(found.vdev_tree, found.members, found.uberblocks.front()).status()) {
+        for (const MemberStatus& member :
+             VdevTree(found.vdev_tree, found.members, found.uberblocks.front()).status()) {
             if (member.state != "MISSING") continue;
             names += fmt::format("{}{}", names.empty() ? "" : ", ", member.name);
         }
@@ -35,9 +36,9 @@ PoolPtr open_newest(const std::shared_ptr<const PoolSource>& source) {
             PoolPtr pool = Pool::open(source, uberblock);
             pool->mos().dir(pool->mos().root_dir());
             if (uberblock.txg != found.uberblocks.front().txg) {
-                source->notices->warn(fmt::format("the newest transaction, {}, cannot be read ({}); fell back to {}",
-                                                  describe_txg(found.uberblocks.front()), first_failure,
-                                                  describe_txg(uberblock)));
+                source->notices->warn(fmt::format(
+                    "the newest transaction, {}, cannot be read ({}); fell back to {}",
+                    describe_txg(found.uberblocks.front()), first_failure, describe_txg(uberblock)));
             }
             return pool;
         } catch (const Error& error) {
@@ -46,7 +47,8 @@ PoolPtr open_newest(const std::shared_ptr<const PoolSource>& source) {
     }
     const std::string absent = absent_devices(found);
     fail("no transaction of pool {} can be read (txg {}: {}); {}", found.name, found.uberblocks.front().txg,
-         first_failure, absent.empty() ? "try --deep" : fmt::format("add what is missing ({}), or try --deep", absent));
+         first_failure,
+         absent.empty() ? "try --deep" : fmt::format("add what is missing ({}), or try --deep", absent));
 }
 
 PoolPtr open_txg(const std::shared_ptr<const PoolSource>& source, uint64_t txg, const Pool* newest) {

@@ -13,8 +13,8 @@ namespace {
 constexpr size_t most_properties = 10000;
 
 constexpr auto never_inherited = std::to_array<std::string_view>(
-    {"canmount", "filesystem_limit", "keyformat", "keylocation", "pbkdf2iters", "pbkdf2salt", "quota", "refquota",
-     "refreservation", "reservation", "snapshot_limit", "volsize"});
+    {"canmount", "filesystem_limit", "keyformat", "keylocation", "pbkdf2iters", "pbkdf2salt", "quota",
+     "refquota", "refreservation", "reservation", "snapshot_limit", "volsize"});
 
 // The words for the stored numbers 0, 1, 2, ... of each property that has words.
 const std::map<std::string_view, std::vector<std::string_view>>& property_words() {
@@ -36,8 +36,8 @@ const std::map<std::string_view, std::vector<std::string_view>>& property_words(
             {"volmode", {"default", "full", "dev", "none"}},
             {"xattr", {"off", "dir", "sa"}},
         };
-        for (const char* name : {"atime", "devices", "exec", "jailed", "longname", "nbmand", "overlay", "readonly",
-                                 "relatime", "setuid", "vscan", "zoned"}) {
+        for (const char* name : {"atime", "devices", "exec", "jailed", "longname", "nbmand", "overlay",
+                                 "readonly", "relatime", "setuid", "vscan", "zoned"}) {
             words[name] = {"off", "on"};
         }
         return words;
@@ -52,7 +52,8 @@ std::string compression_setting(uint64_t value) {
     if (level == 0) return name == "gzip-6" ? "gzip" : std::string(name);
     if (level <= 19) return fmt::format("{}-{}", name, level);
     constexpr uint64_t first_fast_level = 103;
-    constexpr std::array fast_levels{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100, 500, 1000};
+    constexpr std::array fast_levels{1,  2,  3,  4,  5,  6,  7,  8,   9,   10,  20,
+                                     30, 40, 50, 60, 70, 80, 90, 100, 500, 1000};
     if (level - first_fast_level >= fast_levels.size()) return std::to_string(value);
     return fmt::format("{}-fast-{}", name, fast_levels[level - first_fast_level]);
 }
@@ -68,7 +69,8 @@ std::string property_text(std::string_view name, const ZapValue& stored) {
     const uint64_t value = stored.number();
     if (name == "compression") return compression_setting(value);
     if (name == "checksum" || name == "dedup") return checksum_setting(value);
-    if (name == "dnodesize") return value == 0 ? "legacy" : value == 1 ? "auto" : fmt::format("{}k", value / KiB);
+    if (name == "dnodesize")
+        return value == 0 ? "legacy" : value == 1 ? "auto" : fmt::format("{}k", value / KiB);
     const auto words = property_words().find(name);
     if (words != property_words().end() && value < words->second.size() && !words->second[value].empty()) {
         return std::string(words->second[value]);
@@ -115,7 +117,8 @@ std::vector<Property> properties_of(const Pool& pool, const DatasetRecord& recor
     for (DslDir dir = record.dir;; dir = mos.dir(dir.parent)) {
         if (level != record.name) {
             for (auto& [name, property] : own_properties(mos, dir.properties)) {
-                if (std::find(never_inherited.begin(), never_inherited.end(), name) != never_inherited.end()) continue;
+                if (std::find(never_inherited.begin(), never_inherited.end(), name) != never_inherited.end())
+                    continue;
                 inherit(property, level, std::string_view(head).substr(level.size()));
                 all.emplace(name, std::move(property));
             }

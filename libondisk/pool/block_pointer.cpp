@@ -38,13 +38,12 @@ BlockPointer BlockPointer::from_parts(const Parts& parts) {
     Words words{};
     words[0] = parts.dva.vdev << 32 | bits(parts.dva.asize / sector_size, 0, 24);
     words[1] = uint64_t{parts.dva.gang} << 63 | parts.dva.offset / sector_size;
-    words[properties_word] =
-        bits(divide_up(parts.lsize, sector_size) - 1, 0, 16) |
-        bits(divide_up(parts.psize, sector_size) - 1, 0, 16) << 16 |
-        uint64_t{static_cast<uint8_t>(parts.compression)} << 32 |
-        uint64_t{static_cast<uint8_t>(parts.checksum_type)} << 40 |
-        uint64_t{static_cast<uint8_t>(parts.type)} << 48 | bits(parts.level, 0, 5) << 56 |
-        uint64_t{parts.endian == Endian::little} << 63;
+    words[properties_word] = bits(divide_up(parts.lsize, sector_size) - 1, 0, 16) |
+                             bits(divide_up(parts.psize, sector_size) - 1, 0, 16) << 16 |
+                             uint64_t{static_cast<uint8_t>(parts.compression)} << 32 |
+                             uint64_t{static_cast<uint8_t>(parts.checksum_type)} << 40 |
+                             uint64_t{static_cast<uint8_t>(parts.type)} << 48 |
+                             bits(parts.level, 0, 5) << 56 | uint64_t{parts.endian == Endian::little} << 63;
     words[birth_word] = parts.birth;
     words[11] = 1;
     std::copy(parts.checksum.begin(), parts.checksum.end(), words.begin() + 12);
@@ -63,7 +62,9 @@ uint64_t BlockPointer::psize() const {
     return is_embedded() ? bits(properties(), 25, 7) + 1 : (bits(properties(), 16, 16) + 1) * sector_size;
 }
 
-uint64_t BlockPointer::physical_birth() const { return is_embedded() || words_[9] == 0 ? birth() : words_[9]; }
+uint64_t BlockPointer::physical_birth() const {
+    return is_embedded() || words_[9] == 0 ? birth() : words_[9];
+}
 
 uint64_t BlockPointer::fill() const {
     if (is_embedded()) return 1;
@@ -149,8 +150,8 @@ Value BlockPointer::describe() const {
                           : has_indirect_mac() ? "indirect_mac"
                                                : "none")
             .add("checksum_type", checksum_name(checksum_type()))
-            .add("checksum",
-                 fmt::format("{:016x}:{:016x}:{:016x}:{:016x}", words_[12], words_[13], words_[14], words_[15]));
+            .add("checksum", fmt::format("{:016x}:{:016x}:{:016x}:{:016x}", words_[12], words_[13],
+                                         words_[14], words_[15]));
     }
     if (const char* reason = fault()) value.add("fault", reason);
     return std::move(value.add("address", address())).linked(address());

@@ -64,7 +64,9 @@ class BlockPointer {
     bool has_indirect_mac() const { return uses_crypt() && level() > 0; }
     // Half of its checksum gives way to a MAC.
     bool holds_mac() const { return uses_crypt() && type() != ObjectType::objset; }
-    bool has_checksum() const { return checksum_type() != ChecksumType::off && checksum_type() != ChecksumType::noparity; }
+    bool has_checksum() const {
+        return checksum_type() != ChecksumType::off && checksum_type() != ChecksumType::noparity;
+    }
 
     // The byte order of the block that it points to.
     Endian endian() const { return bits(properties(), 63, 1) != 0 ? Endian::little : Endian::big; }

@@ -17,7 +17,8 @@ BlockStatus lost_block(std::string reason) { return {.note = std::move(reason)};
 // Decrypts or authenticates the stored bytes. Returns why that failed, or null.
 const char* open_protected(const BlockPointer& pointer, const BlockKey* key, MutableBytes stored) {
     if (pointer.is_encrypted()) {
-        if (key == nullptr) return pointer.type() == ObjectType::dnode ? nullptr : "encrypted, and no key opens it";
+        if (key == nullptr)
+            return pointer.type() == ObjectType::dnode ? nullptr : "encrypted, and no key opens it";
         return key->decrypt(pointer, stored) ? nullptr : "authentication failed: the MAC does not match";
     }
     // An object set carries its MACs inside; ObjectSet checks them.
@@ -44,7 +45,8 @@ BlockReader::BlockReader(Setup setup) : setup_(std::move(setup)) {
 bool BlockReader::matches(const BlockPointer& pointer, Bytes stored) const {
     if (!pointer.has_checksum()) return true;
     const auto actual = compute_checksum(pointer.checksum_type(), stored, pointer.endian(), setup_.salt);
-    return actual && checksums_agree(pointer.checksum_type(), *actual, pointer.checksum(), pointer.holds_mac());
+    return actual &&
+           checksums_agree(pointer.checksum_type(), *actual, pointer.checksum(), pointer.holds_mac());
 }
 
 BlockStatus BlockReader::read_copies(const BlockPointer& pointer, MutableBytes out, Verifier verify) const {
@@ -61,9 +63,11 @@ BlockStatus BlockReader::read_copies(const BlockPointer& pointer, MutableBytes o
                 ++failed;
                 continue;
             }
-            const VdevRead read = vdev->read({dva.offset, out.size(), pointer.physical_birth(), pointer.has_checksum()}, out, verify);
+            const VdevRead read = vdev->read(
+                {dva.offset, out.size(), pointer.physical_birth(), pointer.has_checksum()}, out, verify);
             if (read.accepted) {
-                if (failed > 0) return {Integrity::repaired, slot, fmt::format("read from copy {}", slot + 1)};
+                if (failed > 0)
+                    return {Integrity::repaired, slot, fmt::format("read from copy {}", slot + 1)};
                 if (read.repaired) return {Integrity::repaired, slot, "rebuilt from the other disks"};
                 return {Integrity::verified, slot};
             }
@@ -72,7 +76,8 @@ BlockStatus BlockReader::read_copies(const BlockPointer& pointer, MutableBytes o
         }
     }
     if (refused.empty()) return status;
-    const VdevRead pieced = refused.size() > 1 ? combine_versions(refused, out, verify) : VdevRead{.gaps = refused[0].gaps};
+    const VdevRead pieced =
+        refused.size() > 1 ? combine_versions(refused, out, verify) : VdevRead{.gaps = refused[0].gaps};
     if (pieced.accepted) return {Integrity::repaired, 0, "pieced together from several copies"};
     const RangeSet& gaps = pieced.gaps;
     status.note = gaps.empty() ? "checksum mismatch on every copy" : "unreadable sectors on every copy";
@@ -93,7 +98,8 @@ BlockStatus BlockReader::read_plain(const BlockPointer& pointer, MutableBytes ou
     flip();
     if (matches(pointer, out)) {
         return {Integrity::repaired, 0,
-                fmt::format("one flipped bit repaired at byte {} of block {}", *bit / 8, pointer.dva(0).to_string())};
+                fmt::format("one flipped bit repaired at byte {} of block {}", *bit / 8,
+                            pointer.dva(0).to_string())};
     }
     flip();
     return status;
@@ -103,7 +109,8 @@ BlockStatus BlockReader::read_stored(const BlockPointer& pointer, MutableBytes o
     throw_if_cancelled();
     if (const char* fault = pointer.fault()) return lost_block(fmt::format("bad block pointer: {}", fault));
     if (pointer.is_redacted()) return lost_block("redacted: left out of the stream that was received");
-    if (pointer.is_hole() || out.size() != pointer.psize()) return lost_block("bad block pointer: wrong size");
+    if (pointer.is_hole() || out.size() != pointer.psize())
+        return lost_block("bad block pointer: wrong size");
     if (pointer.is_embedded()) {
         const Buffer payload = pointer.embedded_payload();
         std::copy(payload.begin(), payload.end(), out.begin());
@@ -119,7 +126,8 @@ BlockStatus BlockReader::read(const BlockPointer& pointer, const BlockKey* key, 
     }
     if (pointer.fault() != nullptr || pointer.is_redacted()) return read_stored(pointer, {});
     if (pointer.lsize() != out.size() || (!is_compressed(pointer) && pointer.psize() < out.size())) {
-        return lost_block(fmt::format("bad block pointer: it names {} bytes, not {}", pointer.lsize(), out.size()));
+        return lost_block(
+            fmt::format("bad block pointer: it names {} bytes, not {}", pointer.lsize(), out.size()));
     }
 
     const bool in_place = !is_compressed(pointer) && pointer.psize() == out.size();
@@ -143,7 +151,9 @@ BlockStatus BlockReader::read(const BlockPointer& pointer, const BlockKey* key, 
         return status;
     }
     if (const char* failure = open_protected(pointer, key, stored)) return lost_block(failure);
-    if (!expand()) return lost_block(fmt::format("{} data does not decompress", compression_name(pointer.compression())));
+    if (!expand())
+        return lost_block(
+            fmt::format("{} data does not decompress", compression_name(pointer.compression())));
     if (pointer.has_indirect_mac() && !check_indirect_mac(pointer, out)) {
         return lost_block("authentication failed: the MACs in an indirect block do not match");
     }
@@ -170,14 +180,16 @@ BlockPtr BlockReader::load(const BlockPointer& pointer, const BlockKey* key) con
         throw Error(status.note);
     }
     if (status.integrity == Integrity::repaired) {
-        setup_.notices->warn("some metadata could not be read where it was first looked for; redundancy served");
+        setup_.notices->warn(
+            "some metadata could not be read where it was first looked for; redundancy served");
     }
     if (keep) setup_.cache->insert(name, block, block->data.size() + 512);
     return block;
 }
 
 void BlockReader::locate(const BlockPointer& pointer, PlaceSink sink) const {
-    each_allocation(pointer, [&](const Vdev& vdev, const Allocation& allocation) { vdev.locate(allocation, sink); });
+    each_allocation(pointer,
+                    [&](const Vdev& vdev, const Allocation& allocation) { vdev.locate(allocation, sink); });
 }
 
 }  // namespace ondisk::zfs

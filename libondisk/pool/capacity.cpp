@@ -82,7 +82,8 @@ PoolCapacity total_capacity(std::vector<VdevCapacity> vdevs) {
 VdevCapacity measure_vdev(const VdevNode& top) {
     VdevCapacity vdev{.name = top.name(), .allocation_class = top.allocation_class(), .asize = asize_of(top)};
     vdev.shape = shape_of(top);
-    vdev.first_width = vdev.shape.width - (top.type == "raidz" ? top.config->numbers("raidz_expand_txgs").size() : 0);
+    vdev.first_width =
+        vdev.shape.width - (top.type == "raidz" ? top.config->numbers("raidz_expand_txgs").size() : 0);
     // A label written before the vdev's first txg has no metaslab size yet.
     const uint64_t shift = top.config->number("metaslab_shift").value_or(0);
     vdev.metaslab_shift =

@@ -30,8 +30,10 @@ std::optional<Endian> check_embedded_checksum(ChecksumType type, Bytes block, si
 
 bool checksums_agree(ChecksumType type, const Checksum& computed, const Checksum& stored, bool halved) {
     if (!halved) return computed == stored;
-    const bool folds = type != ChecksumType::sha256 && type != ChecksumType::sha512 && type != ChecksumType::skein && type != ChecksumType::blake3;
-    return (computed[0] ^ (folds ? computed[2] : 0)) == stored[0] && (computed[1] ^ (folds ? computed[3] : 0)) == stored[1];
+    const bool folds = type != ChecksumType::sha256 && type != ChecksumType::sha512 &&
+                       type != ChecksumType::skein && type != ChecksumType::blake3;
+    return (computed[0] ^ (folds ? computed[2] : 0)) == stored[0] &&
+           (computed[1] ^ (folds ? computed[3] : 0)) == stored[1];
 }
 
 }  // namespace ondisk::zfs

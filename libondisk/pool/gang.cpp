@@ -46,8 +46,9 @@ BlockReader::GangHeader BlockReader::read_gang_header(const BlockPointer& pointe
             for (const uint64_t size : sizes) {
                 if (size > found.size()) continue;
                 header.size = size;
-                endian = check_embedded_checksum(ChecksumType::gang_header, found.first(size),
-                                                 size - embedded_checksum_size, verifier, pointer.holds_mac());
+                endian =
+                    check_embedded_checksum(ChecksumType::gang_header, found.first(size),
+                                            size - embedded_checksum_size, verifier, pointer.holds_mac());
                 if (endian) return true;
             }
             return false;
@@ -71,13 +72,15 @@ BlockStatus BlockReader::read_member(const BlockPointer& pointer, MutableBytes o
 BlockStatus BlockReader::read_gang(const BlockPointer& pointer, MutableBytes out, unsigned depth) const {
     throw_if_cancelled();
     std::fill(out.begin(), out.end(), 0);
-    if (depth >= deepest_gang) return {.note = fmt::format("gang blocks nest more than {} deep", deepest_gang)};
+    if (depth >= deepest_gang)
+        return {.note = fmt::format("gang blocks nest more than {} deep", deepest_gang)};
     const GangHeader header = read_gang_header(pointer);
     if (!header.status.readable()) return header.status;
 
     uint64_t total = 0;
     for (const BlockPointer& member : header.members) {
-        if (member.fault() != nullptr || member.is_embedded()) return {.note = "gang header: bad block pointer"};
+        if (member.fault() != nullptr || member.is_embedded())
+            return {.note = "gang header: bad block pointer"};
         total += member.psize();
     }
     if (total != out.size()) return {.note = "gang header: its members do not add up to the block"};

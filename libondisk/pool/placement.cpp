@@ -118,8 +118,9 @@ class Placement {
         candidate.guid = disk->guid();
         // Nothing tells the sides of a mirror apart.
         const std::string role = place.is_disk() ? disk->config->text("path").value_or("a disk") : "a disk";
-        notices_.warn(printable(fmt::format("{} has no label; its contents show that it was {} {}", candidate.device->name(), role,
-                                            top.is_disk() ? fmt::format("(vdev {})", top.id) : "of " + top.name())));
+        notices_.warn(printable(
+            fmt::format("{} has no label; its contents show that it was {} {}", candidate.device->name(),
+                        role, top.is_disk() ? fmt::format("(vdev {})", top.id) : "of " + top.name())));
         members_.push_back(std::move(candidate));
     }
 

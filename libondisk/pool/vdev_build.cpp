@@ -61,10 +61,13 @@ std::vector<StripeLayoutPtr> layouts_of(const VdevNode& top, uint64_t reflow_inf
 }
 
 VdevShape shape_of(const VdevNode& top) {
-    if (!top.is_striped()) return {.ashift = ashift_of(top), .width = top.type == "mirror" ? top.children.size() : 1};
+    if (!top.is_striped())
+        return {.ashift = ashift_of(top), .width = top.type == "mirror" ? top.children.size() : 1};
     const Geometry geometry = layouts_of(top, 0).front()->geometry();
-    if (geometry.kind == VdevKind::raidz) return {geometry.kind, geometry.ashift, geometry.eras.back().width, geometry.parity};
-    return {geometry.kind, geometry.ashift, geometry.width, geometry.parity, geometry.data_width, top.config->number("draid_nspares").value_or(0)};
+    if (geometry.kind == VdevKind::raidz)
+        return {geometry.kind, geometry.ashift, geometry.eras.back().width, geometry.parity};
+    return {geometry.kind,   geometry.ashift,     geometry.width,
+            geometry.parity, geometry.data_width, top.config->number("draid_nspares").value_or(0)};
 }
 
 std::unique_ptr<Vdev> build_top_vdev(const VdevNode& top, uint64_t reflow_info) {

@@ -88,7 +88,8 @@ std::string VdevTree::top_name(uint64_t id) const {
     const std::string kind = top.allocation_class();
     if (top.is_disk() || top.type == "missing") {
         const std::optional<std::string> path = top.config->text("path");
-        return printable(fmt::format("{}vdev {}{}", kind.empty() ? "" : kind + " ", id, path ? " (" + *path + ")" : ""));
+        return printable(
+            fmt::format("{}vdev {}{}", kind.empty() ? "" : kind + " ", id, path ? " (" + *path + ")" : ""));
     }
     return printable(kind.empty() ? top.name() : fmt::format("{} vdev {}", kind, top.name()));
 }

@@ -29,8 +29,8 @@ BlockPlacer::BlockPlacer(Catalogue& catalogue, Names& names, const BlockSource& 
             holds_unlinked_set_ |= dnode.type() == ObjectType::unlinked_set;
             try {
                 if (const uint64_t salt = founding_salt({source, dnode})) {
- residents_.push_back({slot, dnode, salt});
- } else if (Znode::is_znode(dnode)) {
+                    residents_.push_back({slot, dnode, salt});
+                } else if (Znode::is_znode(dnode)) {
                     const Node node = Znode({source, dnode}, assumed).node(0);
                     residents_.push_back({slot, dnode, static_cast<uint64_t>(nanoseconds_of(node.crtime)),
                                           node.generation, node});
@@ -112,7 +112,8 @@ bool BlockPlacer::contradicted(const ArrayPlace& placement) {
         const uint64_t object = placement.block_id * per_block_ + resident.slot;
         if (!resident.node) {
             const auto& salts = catalogue_.lineages[placement.lineage].salts;
-            if (const auto salt = salts.find(object); salt != salts.end() && salt->second != resident.born) return true;
+            if (const auto salt = salts.find(object); salt != salts.end() && salt->second != resident.born)
+                return true;
             continue;
         }
         const auto clashes = [&](const Remnant& known) {

@@ -46,7 +46,9 @@ int64_t nanoseconds_of(Timestamp time) {
 
 uint64_t founding_salt(const Object& object) {
     const ObjectType type = object.dnode().type();
-    if (type != ObjectType::master_node && type != ObjectType::sa_master_node && type != ObjectType::zvol_prop) return 0;
+    if (type != ObjectType::master_node && type != ObjectType::sa_master_node &&
+        type != ObjectType::zvol_prop)
+        return 0;
     try {
         const BlockPtr block = object.block(0);
         return block && zap_block_kind(block->decoder()) == ZapBlockKind::micro ? block->decoder().u64(8) : 0;

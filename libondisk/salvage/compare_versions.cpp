@@ -24,7 +24,8 @@ std::optional<Buffer> bytes_in(const Remnant& remnant, Range range) {
 bool sectors_are_in(Bytes ours, const std::optional<Buffer>& theirs) {
     for (size_t offset = 0; theirs && offset < ours.size(); offset += sector_size) {
         const Bytes sector = ours.subspan(offset, std::min<size_t>(sector_size, ours.size() - offset));
-        if (std::memcmp(sector.data(), theirs->data() + offset, sector.size()) != 0 && !all_zero(sector)) return false;
+        if (std::memcmp(sector.data(), theirs->data() + offset, sector.size()) != 0 && !all_zero(sector))
+            return false;
     }
     return theirs.has_value();
 }
@@ -46,7 +47,8 @@ bool blocks_are_in(const Remnant& side, const Remnant& other) {
             const auto ours = span.lost() ? std::nullopt : bytes_in(side, range);
             // Appending frees the last block and the pointers to it. If they are gone, nothing says
             // otherwise.
-            contained = ours ? sectors_are_in(*ours, bytes_in(other, range)) : appended && span.ids.end() == ids.end();
+            contained = ours ? sectors_are_in(*ours, bytes_in(other, range))
+                             : appended && span.ids.end() == ids.end();
             return contained;
         },
         [&](const BlockPointer& pointer, unsigned level, uint64_t id) {

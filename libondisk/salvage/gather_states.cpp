@@ -120,7 +120,8 @@ void StateGatherer::add_present() {
             if (record.is_snapshot() && current) {
                 catalogue_.times.emplace(dataset.creation_txg,
                                          Timestamp{static_cast<int64_t>(dataset.creation_time)});
-                catalogue_.add_sighting({*current, dataset.root, dataset.creation_txg, 0, standing_of(pool.mos(), record.object, dataset),
+                catalogue_.add_sighting({*current, dataset.root, dataset.creation_txg, 0,
+                                         standing_of(pool.mos(), record.object, dataset),
                                          "snapshot " + record.name});
                 return;
             }

@@ -190,7 +190,8 @@ class LayoutSolver {
             if (choice) children[child].leaves.push_back(trial_leaf(devices[*choice]));
         }
         tested.sound = count_sound_copies(*layout, id, children, blocks_on(id));
-        const bool is_readable = shape.kind == VdevKind::draid || disks_in(tested.plan) + shape.parity >= shape.width;
+        const bool is_readable =
+            shape.kind == VdevKind::draid || disks_in(tested.plan) + shape.parity >= shape.width;
         return is_readable && tested.sound >= fewest_sound_copies ? tested : TestedVdev();
     }
 
@@ -209,14 +210,18 @@ size_t disks_in(const LayoutPlan& plan) {
 
 // A dRAID that has filled only its first slice reads just as well as a smaller one with no spares, so the
 // shapes that the pool itself records are tried once they can be read.
-LayoutPlan with_recorded_shapes(LayoutPlan plan, const SurfaceSample& sample, const std::vector<Member>& devices) {
-    const auto is_draid = [](const PlannedVdev& vdev) { return vdev.shape && vdev.shape->kind == VdevKind::draid; };
+LayoutPlan with_recorded_shapes(LayoutPlan plan, const SurfaceSample& sample,
+                                const std::vector<Member>& devices) {
+    const auto is_draid = [](const PlannedVdev& vdev) {
+        return vdev.shape && vdev.shape->kind == VdevKind::draid;
+    };
     if (std::none_of(plan.begin(), plan.end(), is_draid)) return plan;
     const LayoutPlan recorded = recorded_shapes(realise_plan(plan, devices), sample);
     const auto agrees = [&](const PlannedVdev& found, const PlannedVdev& stated) {
         return !is_draid(found) || found.shape == stated.shape;
     };
-    if (recorded.size() < plan.size() || std::equal(plan.begin(), plan.end(), recorded.begin(), agrees)) return plan;
+    if (recorded.size() < plan.size() || std::equal(plan.begin(), plan.end(), recorded.begin(), agrees))
+        return plan;
     LayoutPlan corrected = LayoutSolver(sample, devices, recorded).solve();
     return disks_in(corrected) > 0 ? corrected : plan;
 }

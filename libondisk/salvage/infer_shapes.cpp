@@ -164,12 +164,14 @@ std::vector<BlockPointer> packed_lists(const VdevTree& vdevs, const SurfaceSampl
     for (const BlockPointer& pointer : sample.pointers()) {
         note_list(pointer);
         // Only in the MOS is it kept three times.
-        if (pointer.level() == 0 && pointer.type() == ObjectType::dnode && pointer.dva(2).asize != 0) dnode_blocks.push_back(pointer);
+        if (pointer.level() == 0 && pointer.type() == ObjectType::dnode && pointer.dva(2).asize != 0)
+            dnode_blocks.push_back(pointer);
     }
     const auto is_newer = [](const BlockPointer& a, const BlockPointer& b) { return a.birth() > b.birth(); };
     std::sort(dnode_blocks.begin(), dnode_blocks.end(), is_newer);
     dnode_blocks.resize(std::min(dnode_blocks.size(), most_reread_blocks));
-    for (const BlockPointer& pointer : dnode_blocks) harvest_pointers({plain_on_trial(vdevs, pointer), pointer.endian()}, note_list);
+    for (const BlockPointer& pointer : dnode_blocks)
+        harvest_pointers({plain_on_trial(vdevs, pointer), pointer.endian()}, note_list);
     std::sort(lists.begin(), lists.end(), is_newer);
     return lists;
 }

@@ -60,8 +60,9 @@ void demote_half_overwritten(const std::optional<Remnant>& live, std::vector<Cat
 // seen to rest, may have been caught while it was written.
 bool may_be_unfinished(const Remnant& state) {
     const Dnode& dnode = state.object.dnode();
-    return state.node.type == NodeType::file && state.node.size >= 128 * KiB && state.node.size % dnode.block_size() == 0 &&
-           std::has_single_bit(dnode.block_size()) && state.txg <= dnode.data_birth();
+    return state.node.type == NodeType::file && state.node.size >= 128 * KiB &&
+           state.node.size % dnode.block_size() == 0 && std::has_single_bit(dnode.block_size()) &&
+           state.txg <= dnode.data_birth();
 }
 
 bool same_special_file(const Remnant& a, const Remnant& b) {
@@ -249,8 +250,11 @@ void VersionChoice::deliver_path(const std::string& dataset, const std::string& 
         }
         // Within the uberblock ring it is known whether more was written; a scan may have missed that.
         Remnant& state = kept[index].remnant;
-        const bool grew = index > 0 && kept[index - 1].remnant.same_identity(state.node) && kept[index - 1].remnant.node.size > state.node.size;
-        if (may_be_unfinished(state) && (grew || catalogue_.sighting(kept[index].sighting).found_in == "scan")) state.size_known = false;
+        const bool grew = index > 0 && kept[index - 1].remnant.same_identity(state.node) &&
+                          kept[index - 1].remnant.node.size > state.node.size;
+        if (may_be_unfinished(state) &&
+            (grew || catalogue_.sighting(kept[index].sighting).found_in == "scan"))
+            state.size_known = false;
         file.versions.push_back(version_of(kept[index], std::move(older)));
     }
     if (!file.versions.empty()) found(file);

@@ -22,7 +22,8 @@ class DoubtedContent final : public Content {
             const uint64_t from = hole ? doubt_.holes_from : doubt_.data_from;
             if (extent.missing() || extent.range.end() <= from) return sink(extent);
             const Range sure = Range::between(extent.range.offset, from);
-            if (!sure.empty()) sink({sure, extent.integrity, hole ? Bytes{} : extent.data.first(sure.length), extent.note});
+            if (!sure.empty())
+                sink({sure, extent.integrity, hole ? Bytes{} : extent.data.first(sure.length), extent.note});
             sink({Range::between(sure.end(), extent.range.end()), hole ? Integrity::lost : Integrity::stale,
                   hole ? Bytes{} : extent.data.subspan(sure.length), doubt_.reason});
         });

@@ -13,14 +13,17 @@ namespace {
 std::string pool_state(const Pool& pool) {
     constexpr std::array names{"active", "exported", "destroyed"};
     const Nvlist& label = pool.source()->found.label;
-    const uint64_t state = (label.has("state") ? label : pool.config()).number("state").value_or(names.size());
+    const uint64_t state =
+        (label.has("state") ? label : pool.config()).number("state").value_or(names.size());
     return state < names.size() ? names[state] : "unknown";
 }
 
 std::string state_sentence(const std::string& state) {
     if (state == "exported") return "The pool was exported cleanly.";
-    if (state == "destroyed") return "The pool was destroyed, but that only marked its labels: its files are still here.";
-    return "The pool was not exported: it was in use when these disks were last written. If a system still has it "
+    if (state == "destroyed")
+        return "The pool was destroyed, but that only marked its labels: its files are still here.";
+    return "The pool was not exported: it was in use when these disks were last written. If a system still "
+           "has it "
            "imported, stop that first.";
 }
 
@@ -29,7 +32,8 @@ std::vector<std::string> absent_tops(const Pool& pool) {
     std::vector<std::string> names;
     const auto tops = pool.config().child("vdev_tree")->children("children");
     for (uint64_t id = 0; id < tops.size(); ++id) {
-        if (pool.tree().top(id) == nullptr && tops[id].text("type") != "hole") names.push_back(pool.tree().top_name(id));
+        if (pool.tree().top(id) == nullptr && tops[id].text("type") != "hole")
+            names.push_back(pool.tree().top_name(id));
     }
     return names;
 }
@@ -37,7 +41,8 @@ std::vector<std::string> absent_tops(const Pool& pool) {
 std::vector<std::string> device_sentences(const Pool& pool) {
     std::vector<std::string> sentences;
     for (const std::string& name : absent_tops(pool)) {
-        sentences.push_back(fmt::format("{} is missing; whatever lives only there is lost until it is given too", name));
+        sentences.push_back(
+            fmt::format("{} is missing; whatever lives only there is lost until it is given too", name));
     }
     const std::vector<MemberStatus> members = pool.tree().status();
     std::string missing;
@@ -78,8 +83,8 @@ Value pool_details(const Pool& pool) {
 void warn_of_missing_devices(const Pool& pool) {
     for (const std::string& sentence : device_sentences(pool)) pool.notices().warn(sentence);
     if (!pool.config_problem().empty()) {
-        pool.notices().warn(fmt::format("the pool's own configuration cannot be used ({}); going by the labels",
-                                        pool.config_problem()));
+        pool.notices().warn(fmt::format(
+            "the pool's own configuration cannot be used ({}); going by the labels", pool.config_problem()));
     }
 }
 
@@ -98,12 +103,14 @@ StoreSummary summarize(const Pool& pool) {
     if (about_devices.empty()) {
         summary.condition.emplace_back("Every disk is present.");
     } else {
-        summary.condition.emplace_back("Add the missing disks if you have them; redundancy stands in as far as it can.");
+        summary.condition.emplace_back(
+            "Add the missing disks if you have them; redundancy stands in as far as it can.");
     }
     const auto& uberblocks = pool.source()->found.uberblocks;
     if (!uberblocks.empty() && uberblocks.front().txg > pool.txg()) {
         summary.condition.push_back(fmt::format("This is the pool as of {}; the newest is {}.",
-                                                describe_txg(pool.uberblock()), describe_txg(uberblocks.front())));
+                                                describe_txg(pool.uberblock()),
+                                                describe_txg(uberblocks.front())));
     }
     return summary;
 }

@@ -27,9 +27,9 @@ class RuinStore final : public Store {
     }
 
     std::vector<DatasetInfo> datasets(LossSink losses) const override {
- losses(ruin_condition);
- return {};
- }
+        losses(ruin_condition);
+        return {};
+    }
     DatasetPtr open_dataset(const std::string& /*name*/) const override { throw Error(ruin_condition); }
     Value inspect(const std::string& /*address*/) const override { throw Error(ruin_condition); }
 
@@ -53,7 +53,8 @@ class RuinStore final : public Store {
 
 StorePtr open_ruin(std::shared_ptr<const PoolSource> source, std::shared_ptr<DeepScan> scan,
                    const OpenOptions& options) {
-    options.notices->warn("no transaction of the pool can be read any more, so all its files count as deleted");
+    options.notices->warn(
+        "no transaction of the pool can be read any more, so all its files count as deleted");
     return std::make_shared<RuinStore>(std::move(source), std::move(scan), options.progress);
 }
 

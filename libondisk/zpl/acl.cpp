@@ -15,9 +15,20 @@ struct Letter {
     char letter;
 };
 
-constexpr auto permission_letters = std::to_array<Letter>(
-    {{0x1, 'r'}, {0x2, 'w'}, {0x20, 'x'}, {0x4, 'p'}, {0x10000, 'd'}, {0x40, 'D'}, {0x80, 'a'}, {0x100, 'A'},
-     {0x8, 'R'}, {0x10, 'W'}, {0x20000, 'c'}, {0x40000, 'C'}, {0x80000, 'o'}, {0x100000, 's'}});
+constexpr auto permission_letters = std::to_array<Letter>({{0x1, 'r'},
+                                                           {0x2, 'w'},
+                                                           {0x20, 'x'},
+                                                           {0x4, 'p'},
+                                                           {0x10000, 'd'},
+                                                           {0x40, 'D'},
+                                                           {0x80, 'a'},
+                                                           {0x100, 'A'},
+                                                           {0x8, 'R'},
+                                                           {0x10, 'W'},
+                                                           {0x20000, 'c'},
+                                                           {0x40000, 'C'},
+                                                           {0x80000, 'o'},
+                                                           {0x100000, 's'}});
 constexpr auto inheritance_letters = std::to_array<Letter>(
     {{0x1, 'f'}, {0x2, 'd'}, {0x8, 'i'}, {0x4, 'n'}, {0x10, 'S'}, {0x20, 'F'}, {0x80, 'I'}});
 
@@ -30,10 +41,14 @@ std::string spell(uint32_t value, std::span<const Letter> letters) {
 // Null for an entry that names a user or group by id.
 const char* special_principal(uint16_t flags) {
     switch (flags & who_mask) {
-        case 0x1000: return "owner@";
-        case 0x2040: return "group@";
-        case 0x4000: return "everyone@";
-        default: return nullptr;
+        case 0x1000:
+            return "owner@";
+        case 0x2040:
+            return "group@";
+        case 0x4000:
+            return "everyone@";
+        default:
+            return nullptr;
     }
 }
 
@@ -41,7 +56,9 @@ std::string format_ace(uint16_t type, uint16_t flags, uint32_t mask, uint64_t id
     constexpr std::array type_names{"allow", "deny", "audit", "alarm"};
     const char* special = special_principal(flags);
     return fmt::format("{}:{}:{}:{}",
-                       special != nullptr ? special : fmt::format("{}:{}", (flags & who_group_id) != 0 ? "group" : "user", id),
+                       special != nullptr
+                           ? special
+                           : fmt::format("{}:{}", (flags & who_group_id) != 0 ? "group" : "user", id),
                        spell(mask, permission_letters), spell(flags, inheritance_letters),
                        type < type_names.size() ? type_names[type] : fmt::format("type-{}", type));
 }

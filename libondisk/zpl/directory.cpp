@@ -28,8 +28,8 @@ std::string comparable_name(std::string_view name, uint64_t normalization) {
     if ((normalization & canonical_decomposition) != 0) options |= UTF8PROC_DECOMPOSE;
     if ((normalization & compatible_decomposition) != 0) options |= UTF8PROC_DECOMPOSE | UTF8PROC_COMPAT;
     uint8_t* mapped = nullptr;
-    const auto length = utf8proc_map(as_bytes(name).data(), static_cast<utf8proc_ssize_t>(name.size()), &mapped,
-                                     static_cast<utf8proc_option_t>(options));
+    const auto length = utf8proc_map(as_bytes(name).data(), static_cast<utf8proc_ssize_t>(name.size()),
+                                     &mapped, static_cast<utf8proc_option_t>(options));
     const std::unique_ptr<uint8_t, decltype(&std::free)> owner(mapped, &std::free);
     return std::string(length < 0 ? name : as_text({mapped, static_cast<size_t>(length)}));
 }
@@ -54,7 +54,8 @@ std::optional<NodeId> find_in_directory(const Object& directory, std::string_vie
     const std::string wanted = comparable_name(name, normalization);
     std::optional<NodeId> found;
     zap.each([&](const ZapEntry& entry) {
-        if (!found && comparable_name(entry.name, normalization) == wanted) found = bits(entry.value.number(), 0, 48);
+        if (!found && comparable_name(entry.name, normalization) == wanted)
+            found = bits(entry.value.number(), 0, 48);
     });
     return found;
 }

@@ -36,13 +36,16 @@ void add_kind(const Pool& pool, const DatasetRecord& record, DatasetInfo& info) 
 void add_properties(const Pool& pool, const DatasetRecord& record, DatasetInfo& info) {
     Value properties = Value::list();
     for (const Property& property : properties_of(pool, record)) {
-        properties.push(
-            Value::record().add("name", property.name).add("value", property.value).add("source", property.source));
+        properties.push(Value::record()
+                            .add("name", property.name)
+                            .add("value", property.value)
+                            .add("source", property.source));
     }
     info.details.add("properties", std::move(properties));
 }
 
-void add_bookmarks(const Pool& pool, const DatasetRecord& head, std::vector<DatasetInfo>& infos, LossSink losses) {
+void add_bookmarks(const Pool& pool, const DatasetRecord& head, std::vector<DatasetInfo>& infos,
+                   LossSink losses) {
     try {
         for (const Bookmark& bookmark : bookmarks_of(pool, head)) {
             infos.push_back({.name = bookmark.name,
@@ -104,14 +107,16 @@ DatasetInfo describe_dataset(const Pool& pool, const DatasetRecord& record) {
             step();
         } catch (const Error& error) {
             if (vital && info.problem.empty()) info.problem = error.what();
-            if (!vital) pool.notices().warn(fmt::format("{}: details are lost: {}", record.name, error.what()));
+            if (!vital)
+                pool.notices().warn(fmt::format("{}: details are lost: {}", record.name, error.what()));
         }
     };
     attempt(true, [&] { add_encryption(pool, record, key_of(pool, record), info); });
     attempt(true, [&] { add_kind(pool, record, info); });
     if (!record.is_snapshot()) attempt(false, [&] { info.origin = origin_name(pool, record); });
     // A snapshot's are listed only if it has some of its own: a pool may have very many snapshots.
-    if (!record.is_snapshot() || dataset.properties != 0) attempt(false, [&] { add_properties(pool, record, info); });
+    if (!record.is_snapshot() || dataset.properties != 0)
+        attempt(false, [&] { add_properties(pool, record, info); });
     return info;
 }
 

@@ -50,8 +50,10 @@ OpenedDataset open_dataset(const PoolPtr& pool, const std::string& name) {
         problem = error.what();
     }
     if (problem.empty()) {
-        fail("pool {} has no dataset {}; zwalk datasets lists them, and zrecover undelete finds destroyed ones",
-             pool->name(), name);
+        fail(
+            "pool {} has no dataset {}; zwalk datasets lists them, and zrecover undelete finds destroyed "
+            "ones",
+            pool->name(), name);
     }
 
     std::optional<OpenedDataset> fallback;
@@ -69,8 +71,8 @@ OpenedDataset open_dataset(const PoolPtr& pool, const std::string& name) {
         return !fallback;
     });
     if (!fallback) fail("{} cannot be read ({}); try zrecover undelete --deep", name, problem);
-    pool->notices().warn(fmt::format("{} cannot be read at txg {} ({}); fell back to {} for this dataset", name,
-                                     pool->txg(), problem, describe_txg(fallback->pool->uberblock())));
+    pool->notices().warn(fmt::format("{} cannot be read at txg {} ({}); fell back to {} for this dataset",
+                                     name, pool->txg(), problem, describe_txg(fallback->pool->uberblock())));
     return std::move(*fallback);
 }
 

@@ -24,7 +24,9 @@ bool is_redacted(const Mos& mos, uint64_t dataset_object) {
 }  // namespace
 
 ContentPtr Receipt::limit(uint64_t content_object, ContentPtr content) const {
-    if (redacted) content = with_doubt(std::move(content), {0, UINT64_MAX, "redacted by the sender, or a hole: they look alike"});
+    if (redacted)
+        content = with_doubt(std::move(content),
+                             {0, UINT64_MAX, "redacted by the sender, or a hole: they look alike"});
     if (content_object < object) return content;
     // The offset is that of the last block that did arrive.
     const uint64_t from = content_object == object ? saturating_add(offset, content->block_size()) : 0;

@@ -8,7 +8,10 @@
 namespace ondisk::zfs {
 
 Volume::Volume(DatasetInfo info, ObjectSet objects, const Receipt& receipt)
-    : info_(std::move(info)), objects_(std::move(objects)), receipt_(receipt), size_(recorded_size(objects_)) {}
+    : info_(std::move(info)),
+      objects_(std::move(objects)),
+      receipt_(receipt),
+      size_(recorded_size(objects_)) {}
 
 std::optional<uint64_t> Volume::recorded_size(const Object& properties) {
     try {

@@ -18,7 +18,8 @@ void add_inline_xattrs(const Znode& znode, XattrMap& xattrs) {
     if (!packed || packed->size() == 0) return;
     const Nvlist list = Nvlist::unpack(packed->data());
     for (const Nvlist::Pair& pair : list.pairs()) {
-        if (const auto* value = std::get_if<Buffer>(&pair.data)) xattrs.emplace(linux_xattr_name(pair.name), *value);
+        if (const auto* value = std::get_if<Buffer>(&pair.data))
+            xattrs.emplace(linux_xattr_name(pair.name), *value);
     }
 }
 

@@ -13,7 +13,8 @@ namespace {
 void write_sealed(Buffer& disk, Range part, Bytes content) {
     const MutableBytes bytes = MutableBytes(disk).subspan(part.offset, part.length);
     uint8_t* trailer = &bytes[bytes.size() - zfs::embedded_checksum_size];
-    std::copy_n(content.begin(), std::min(content.size(), bytes.size() - zfs::embedded_checksum_size), bytes.begin());
+    std::copy_n(content.begin(), std::min(content.size(), bytes.size() - zfs::embedded_checksum_size),
+                bytes.begin());
     store(trailer, zfs::embedded_checksum_magic, Endian::little);
     store(trailer + 8, part.offset, Endian::little);
     const Checksum sum = compute_checksum(ChecksumType::label, bytes, Endian::little).value_or(Checksum{});
@@ -34,7 +35,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
         label.describe();
         for (const zfs::UberblockSlot& slot : label.slots) slot.describe();
         Notices notices;
-        const zfs::Discovery found = zfs::discover({std::make_shared<MemoryDevice>("fuzz", std::move(disk))}, notices);
+        const zfs::Discovery found =
+            zfs::discover({std::make_shared<MemoryDevice>("fuzz", std::move(disk))}, notices);
         for (const zfs::FoundPool& pool : found.pools) {
             pool.note();
             zfs::VdevTree(pool.vdev_tree, pool.members, {}).status();

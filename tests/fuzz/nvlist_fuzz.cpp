@@ -22,7 +22,8 @@ void read_through(const zfs::Nvlist& root) {
     tree.wanted_mappings();
     Buffer block(9 * KiB);
     for (uint64_t id = 0; id < tree.top_count(); ++id) {
-        if (const zfs::Vdev* vdev = tree.top(id)) vdev->read({0, block.size(), 1}, block, [](Bytes) { return false; });
+        if (const zfs::Vdev* vdev = tree.top(id))
+            vdev->read({0, block.size(), 1}, block, [](Bytes) { return false; });
     }
     zfs::measure_capacity(root);
 }

@@ -77,7 +77,11 @@ TEST_CASE("an nvlist that is cut short anywhere is refused") {
 TEST_CASE("an nvlist that nests without end is refused") {
     std::string hex = "01010000";
     for (int depth = 0; depth < 5000; ++depth) {
-        hex += "0000000000000001" "0000003000000030" "0000000161000000" "0000001300000001";
+        hex +=
+            "0000000000000001"
+            "0000003000000030"
+            "0000000161000000"
+            "0000001300000001";
     }
     CHECK_THROWS_WITH_AS(Nvlist::unpack(packed_sample(hex.c_str())),
                          "malformed nvlist: lists are nested more than 100 deep", Error);

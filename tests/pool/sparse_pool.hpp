@@ -23,7 +23,8 @@ class Disk final : public Device {
         const Range wanted{offset, out.size()};
         for (auto at = sectors.lower_bound(offset); at != sectors.end() && at->first < wanted.end(); ++at) {
             if (unreadable.overlaps({at->first, sector_size})) continue;
-            std::memcpy(&out[at->first - offset], at->second.data(), std::min(sector_size, wanted.end() - at->first));
+            std::memcpy(&out[at->first - offset], at->second.data(),
+                        std::min(sector_size, wanted.end() - at->first));
         }
         return unreadable.within(wanted);
     }
@@ -51,7 +52,8 @@ inline Buffer noise(size_t size, uint64_t seed) {
 }
 
 struct Pool {
-    explicit Pool(const VdevShape& vdev_shape) : shape(vdev_shape), top(shape.config(0, 1000, uint64_t{1} << 39)) {
+    explicit Pool(const VdevShape& vdev_shape)
+        : shape(vdev_shape), top(shape.config(0, 1000, uint64_t{1} << 39)) {
         std::vector<Nvlist> children;
         for (uint64_t child = 0; child < shape.width; ++child) {
             disks.push_back(std::make_shared<Disk>());
@@ -67,14 +69,16 @@ struct Pool {
         for (const Stripe& stripe : layout.stripes(block)) {
             std::vector<Buffer> columns(stripe.columns, Buffer(stripe.height()));
             for (unsigned column = stripe.parity; column < stripe.columns; ++column) {
-                std::copy_n(data.data() + stripe.block_offset + stripe.column_start(column), stripe.column_size(column),
-                            columns[column].begin());
-                for (unsigned parity = 0; parity < stripe.parity; ++parity) fold(columns[parity], columns[column], parity);
+                std::copy_n(data.data() + stripe.block_offset + stripe.column_start(column),
+                            stripe.column_size(column), columns[column].begin());
+                for (unsigned parity = 0; parity < stripe.parity; ++parity)
+                    fold(columns[parity], columns[column], parity);
             }
             for (unsigned column = 0; column < stripe.columns; ++column) {
                 for (uint64_t at = 0; at < stripe.column_size(column); at += stripe.sector()) {
                     const ChildSpot spot = layout.spot(stripe.column_address(column) + at * stripe.width);
-                    disks[spot.child]->write(spot.offset, Bytes(columns[column]).subspan(at, stripe.sector()));
+                    disks[spot.child]->write(spot.offset,
+                                             Bytes(columns[column]).subspan(at, stripe.sector()));
                 }
             }
         }

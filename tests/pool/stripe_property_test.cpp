@@ -48,18 +48,21 @@ struct StoredBlock {
         if (shape.kind == VdevKind::draid && any_number(0, 1) == 0) {
             block.offset = layout->zone(block.offset).end - any_number(1, 3) * alignment;
         }
-        if (shape.kind == VdevKind::raidz && shape.width > shape.parity + 3 && any_number(0, 1) == 0) expand();
+        if (shape.kind == VdevKind::raidz && shape.width > shape.parity + 3 && any_number(0, 1) == 0)
+            expand();
         truth = sparse::noise(block.size, block.offset);
         pool.write(*layout, block, truth);
         order.resize(shape.width);
         std::iota(order.begin(), order.end(), 0);
         std::shuffle(order.begin(), order.end(), std::mt19937_64(any_number(0, 1 << 20)));
         // Those that hold part of the block come first.
-        std::stable_partition(order.begin(), order.end(), [&](size_t child) { return !pool.disks[child]->sectors.empty(); });
+        std::stable_partition(order.begin(), order.end(),
+                              [&](size_t child) { return !pool.disks[child]->sectors.empty(); });
     }
 
     void expand() {
-        RaidzShape raidz{pool.shape.ashift, pool.shape.width, pool.shape.parity, {10, 20}, any_number(0, 1) == 0};
+        RaidzShape raidz{
+            pool.shape.ashift, pool.shape.width, pool.shape.parity, {10, 20}, any_number(0, 1) == 0};
         pool.top.set("raidz_expand_txgs", raidz.expansion_txgs);
         if (raidz.expanding) {
             pool.top.set("raidz_expanding", true);
@@ -73,7 +76,9 @@ struct StoredBlock {
         layout = raidz_layouts(raidz).front();
     }
 
-    sparse::Outcome read() const { return sparse::read_expecting(*pool.tree(uberblock)->top(0), block, truth); }
+    sparse::Outcome read() const {
+        return sparse::read_expecting(*pool.tree(uberblock)->top(0), block, truth);
+    }
 
     sparse::Pool pool;
     StripeLayoutPtr layout;
@@ -109,9 +114,12 @@ TEST_CASE("unreadable sectors on every disk are rebuilt if no row has more than 
             for (uint64_t at = 0; at < stripe.height(); at += sector_size) {
                 const uint64_t first = any_number(0, stripe.columns);
                 for (uint64_t column = first; column < first + stripe.parity; ++column) {
-                    const uint64_t address = stripe.column_address(static_cast<unsigned>(column % stripe.columns));
-                    const ChildSpot spot = stored.layout->spot(address + round_down(at, stripe.sector()) * stripe.width);
-                    stored.pool.disks[spot.child]->unreadable.add({front_reserve + spot.offset + at % stripe.sector(), sector_size});
+                    const uint64_t address =
+                        stripe.column_address(static_cast<unsigned>(column % stripe.columns));
+                    const ChildSpot spot =
+                        stored.layout->spot(address + round_down(at, stripe.sector()) * stripe.width);
+                    stored.pool.disks[spot.child]->unreadable.add(
+                        {front_reserve + spot.offset + at % stripe.sector(), sector_size});
                 }
             }
         }
@@ -125,7 +133,8 @@ TEST_CASE("with more disks missing than there is parity, every byte is right or 
         StoredBlock stored;
         stored.block.checksummed = any_number(0, 1) == 0;
         const uint64_t lost = any_number(stored.pool.shape.parity + 1, stored.pool.shape.width);
-        for (const size_t child : std::span(stored.order).first(lost)) stored.pool.disks[child]->unreadable.add({0, UINT64_MAX});
+        for (const size_t child : std::span(stored.order).first(lost))
+            stored.pool.disks[child]->unreadable.add({0, UINT64_MAX});
         const sparse::Outcome outcome = stored.read();
         RC_ASSERT(outcome.accepted == outcome.gaps.empty());
         for (const Range& gap : outcome.gaps) std::fill_n(&stored.truth[gap.offset], gap.length, 0);
@@ -146,11 +155,15 @@ TEST_CASE("a block whose disks all lie is refused, and no disk is blamed for it"
 TEST_CASE("a block assembled from the linear view of a degraded vdev is the block, with no further reads") {
     check_seeded([] {
         StoredBlock stored;
-        for (const size_t child : std::span(stored.order).first(any_number(0, stored.pool.shape.parity))) stored.pool.drop(child);
+        for (const size_t child : std::span(stored.order).first(any_number(0, stored.pool.shape.parity)))
+            stored.pool.drop(child);
         const auto tree = stored.pool.tree(stored.uberblock);
         const Vdev& vdev = *tree->top(0);
-        const uint64_t start = stored.block.offset - std::min(stored.block.offset, any_number(0, 9) << vdev.ashift());
-        Buffer linear(round_up(stored.block.offset - start + vdev.allocated_size(stored.block.size, stored.block.birth), 4 * KiB));
+        const uint64_t start =
+            stored.block.offset - std::min(stored.block.offset, any_number(0, 9) << vdev.ashift());
+        Buffer linear(
+            round_up(stored.block.offset - start + vdev.allocated_size(stored.block.size, stored.block.birth),
+                     4 * KiB));
         const auto view = vdev.over_memory(start, linear, vdev.read_linear(start, linear));
         for (const auto& disk : stored.pool.disks) disk->reads = 0;
         RC_ASSERT(sparse::read_expecting(*view, stored.block, stored.truth).accepted);

@@ -13,7 +13,8 @@ using sparse::read_expecting;
 struct OneBlock : sparse::Pool {
     explicit OneBlock(const char* layout) : sparse::Pool(VdevShape::parse(layout, 12)) {
         if (shape.kind != VdevKind::mirror) write(*shape.layout(), block, truth);
-        for (size_t side = 0; shape.kind == VdevKind::mirror && side < disks.size(); ++side) disks[side]->write(0, truth);
+        for (size_t side = 0; shape.kind == VdevKind::mirror && side < disks.size(); ++side)
+            disks[side]->write(0, truth);
     }
 
     sparse::Outcome read() const { return read_expecting(*tree()->top(0), block, truth); }
@@ -75,7 +76,8 @@ TEST_CASE("mirror sides that are each partly wrong are combined") {
         pool.spoil_pages(1, 9, 7);
     }
     SUBCASE("as zeros in every other sector") {
-        for (uint64_t sector = 0; sector < 128; ++sector) pool.disks[sector % 2]->write(sector * 512, Buffer(512));
+        for (uint64_t sector = 0; sector < 128; ++sector)
+            pool.disks[sector % 2]->write(sector * 512, Buffer(512));
     }
     const sparse::Outcome outcome = pool.read();
     CHECK((outcome.accepted && outcome.repaired && outcome.bytes == pool.truth));
@@ -119,7 +121,8 @@ TEST_CASE("while the scratch area is valid, the first rows are read from the boo
     // Sector 7 is in the second row of the new, fourth disk, and the boot area starts 512 KiB into it.
     pool.disks[3]->write(516 * KiB - front_reserve, truth);
     const Uberblock uberblock{.raidz_reflow_info = uint64_t{1} << 55 | 12 * MiB >> 9};
-    const sparse::Outcome outcome = read_expecting(*pool.tree(uberblock)->top(0), {24 * KiB, 4 * KiB, 5}, truth);
+    const sparse::Outcome outcome =
+        read_expecting(*pool.tree(uberblock)->top(0), {24 * KiB, 4 * KiB, 5}, truth);
     CHECK((outcome.accepted && !outcome.repaired));
 }
 
@@ -140,8 +143,9 @@ TEST_CASE("dRAID failure domains are refused by name") {
 // A mirror, and after it two vdevs that were removed.
 struct RemovedVdevs : OneBlock {
     RemovedVdevs() : OneBlock("mirror:2") {
-        vdevs = std::make_unique<VdevTree>(root_config(1, {top, vdev_config("indirect", 1, 7), vdev_config("indirect", 2, 8)}),
-                                           members, Uberblock{});
+        vdevs = std::make_unique<VdevTree>(
+            root_config(1, {top, vdev_config("indirect", 1, 7), vdev_config("indirect", 2, 8)}), members,
+            Uberblock{});
     }
 
     // Each entry is the source, the length, the vdev and the offset there, in KiB.
@@ -151,7 +155,9 @@ struct RemovedVdevs : OneBlock {
                                     return std::array{source * 2, vdev << 32 | length * 2, offset * 2};
                                 }});
     }
-    sparse::Outcome read_removed() const { return read_expecting(*vdevs->top(2), {1 * MiB, 64 * KiB, 5}, truth); }
+    sparse::Outcome read_removed() const {
+        return read_expecting(*vdevs->top(2), {1 * MiB, 64 * KiB, 5}, truth);
+    }
 
     std::unique_ptr<VdevTree> vdevs;
 };

@@ -26,7 +26,8 @@ class BareDisk final : public Device {
 
     RangeSet read(uint64_t offset, MutableBytes out) const override {
         std::fill(out.begin(), out.end(), 0);
-        const Range data = Range::between(start_ + front_reserve, size() - back_reserve).intersect({offset, out.size()});
+        const Range data =
+            Range::between(start_ + front_reserve, size() - back_reserve).intersect({offset, out.size()});
         if (data.empty()) return {};
         return disk_->read(data.offset - start_, out.subspan(data.offset - offset, data.length));
     }
@@ -44,7 +45,8 @@ struct BarePool {
         for (const std::string& path : fixture.disks()) {
             const DevicePtr disk = open_devices({path}, {}, notices).front();
             const std::string number = path.substr(path.rfind("disk") + 4);
-            devices.push_back({std::make_shared<BareDisk>(disk, start, "d" + number.substr(0, number.find('.')))});
+            devices.push_back(
+                {std::make_shared<BareDisk>(disk, start, "d" + number.substr(0, number.find('.')))});
         }
         std::shuffle(devices.begin(), devices.end(), std::mt19937(7));
     }
@@ -65,13 +67,15 @@ TEST_CASE("the shape and the order of the disks come from the data alone") {
     CHECK(BarePool("version1").infer() == "disk ashift=9, d0");
     CHECK(BarePool("deep-nested").infer() == "disk ashift=12, d0");
     CHECK(BarePool("stripe").infer() == "disk ashift=12, d0; disk ashift=12, d1; disk ashift=12, d2");
-    CHECK(BarePool("raidz1-4k").infer() == "raidz1:5 ashift=12, d0, d1, d2, d3, d4; raidz1:4 ashift=12, d5, d6, d7, d8");
+    CHECK(BarePool("raidz1-4k").infer() ==
+          "raidz1:5 ashift=12, d0, d1, d2, d3, d4; raidz1:4 ashift=12, d5, d6, d7, d8");
     CHECK(BarePool("raidz2").infer() == "raidz2:6 ashift=12, d0, d1, d2, d3, d4, d5");
     CHECK(BarePool("raidz2-512").infer() == "raidz2:5 ashift=9, d0, d1, d2, d3, d4");
     CHECK(BarePool("raidz3").infer() == "raidz3:11 ashift=9, d0, d1, d2, d3, d4, d5, d6, d7, d8, d9, d10");
     CHECK(BarePool("expanded").infer() == "raidz1:5 ashift=12, d0, d1, d2, d3, d4");
     CHECK(BarePool("mirror").infer().starts_with("mirror:3 ashift=12, d"));
-    CHECK(BarePool("draid3").infer() == "draid3:4d:11c:1s ashift=9, d0, missing, d2, d3, d4, d5, d6, d7, d8, d9, d10");
+    CHECK(BarePool("draid3").infer() ==
+          "draid3:4d:11c:1s ashift=9, d0, missing, d2, d3, d4, d5, d6, d7, d8, d9, d10");
 }
 
 TEST_CASE("as many disks may be missing as there is parity") {
@@ -91,7 +95,8 @@ TEST_CASE("what is printed can be assumed, and a shape alone is completed") {
     const std::string inferred = pool.infer();
     CHECK(pool.infer(inferred) == inferred);
     CHECK(pool.infer(inferred.substr(0, inferred.find(' '))) == inferred);
-    CHECK(pool.infer(" missing ;RAIDZ  ashift=13,d2@0x200 , missing;") == "missing; raidz1:2 ashift=13, d2@512, missing");
+    CHECK(pool.infer(" missing ;RAIDZ  ashift=13,d2@0x200 , missing;") ==
+          "missing; raidz1:2 ashift=13, d2@512, missing");
 }
 
 TEST_CASE("a name with separators in it survives the round trip") {
@@ -113,7 +118,8 @@ TEST_CASE("a wrong assumption is refused with its cause") {
         {"missing", "names no disk"},
         {"raidz3:9", "no order of them"},
     };
-    for (const auto& wrong : cases) CHECK_THROWS_WITH_AS(pool.infer(wrong.first), doctest::Contains(wrong.second), Error);
+    for (const auto& wrong : cases)
+        CHECK_THROWS_WITH_AS(pool.infer(wrong.first), doctest::Contains(wrong.second), Error);
 }
 
 }  // namespace
