@@ -4,7 +4,8 @@ import signal
 
 import pytest
 
-from support import assert_dataset_exact, digest, pattern, read_report, zwalk
+from support import REPOSITORY, assert_dataset_exact, digest, pattern, read_report, zwalk
+from support.stores import store_image
 from support.terminal import Terminal
 
 COLOUR = re.compile(r"\x1b\[(\d+;)*(3[0-8]|4[0-8])[;m]")
@@ -175,6 +176,20 @@ def test_locked_dataset_takes_a_passphrase_or_a_key_file(browse, image, tmp_path
     assert (tmp_path / "out/tank/spaces/file").read_bytes() == pattern("tank/spaces/file", 1000)
 
 
+def test_locked_datasets_are_not_called_damaged(browse, image):
+    terminal = browse(image("encrypted-keys"))
+    terminal.press("c").see("Done, but for 7 locked datasets.")
+    assert "!" not in terminal.press("Enter").see("Space mark")
+
+
+def test_lvol_store_is_browsed_and_extracted_alike(browse, tmp_path):
+    store = store_image("lvol", "tree", tmp_path / "store")
+    terminal = browse(store).find("vm-snap2", "lvs0/vm-snap2")
+    extract_to(terminal, "out", "Done. Nothing is known to be missing.")
+    assert {path.name: digest(path) for path in (tmp_path / "out/lvs0").iterdir()} == {
+        "vm-snap2.img": store.datasets["lvs0/vm-snap2"]["sha256"]}
+
+
 def test_one_of_several_pools_is_chosen(start, image):
     terminal = start(image("basic"), image("other-pool"))
     screen = terminal.see("These disks hold 2 pools")
@@ -218,3 +233,10 @@ def test_without_a_terminal_it_points_to_the_commands(image, tmp_path):
     assert result.out == "" and "needs a terminal" in result.err and "zwalk ls" in result.err
     (tmp_path / "no-pool.img").write_bytes(bytes(1 << 20))
     assert "no ZFS label" in zwalk(tmp_path / "no-pool.img", status=1).err
+
+
+def test_manual_has_every_key_of_the_help_screen(browse, image):
+    screen = browse(image("basic"), size=(100, 50)).press("?").see("Signs in the tree")
+    keys = {key for line in re.findall(r"^ ((?:\S ){1,2}) {3,}", screen, re.MULTILINE) for key in line.split()}
+    manual = (REPOSITORY / "docs/browser.md").read_text(encoding="utf-8")
+    assert {"x", "[", "N"} <= keys and [key for key in keys if f"`{key}`" not in manual] == []

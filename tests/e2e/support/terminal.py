@@ -62,7 +62,8 @@ class Terminal:
         return self.press("Enter")
 
     def find(self, name, place):
-        self.press("/").answer(name).see(f"zwalk  {place} ", "Match 1 of")
+        screen = self.press("/").answer(name).see(f"zwalk  {place}", "Match 1 of")
+        assert screen.split()[1] == place
         return self
 
     def signal(self, number):

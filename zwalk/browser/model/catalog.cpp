@@ -43,6 +43,8 @@ Place Catalog::outside_snapshot(Place place) const {
 std::vector<const DatasetNode*> Catalog::family(const Place& place) const {
     const DatasetNode* head = find(place.dataset);
     if (head == nullptr) return {};
+    // What is listed below a volume was cloned from it, and is no part of it.
+    if (head->info.is_volume && !place.snapshots) return {head};
     std::vector<const DatasetNode*> members = place.snapshots ? head->snapshots : std::vector{head};
     for (size_t index = 0; index < members.size(); ++index) {
         const auto& children = members[index]->children;

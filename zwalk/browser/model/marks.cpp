@@ -119,6 +119,17 @@ Order Order::for_marks(const std::vector<Mark>& marks) {
     return order;
 }
 
+uint64_t count_locked(const std::vector<Mark>& marks) {
+    std::set<const DatasetNode*> locked;
+    for (const Mark& mark : marks) {
+        if (!mark.live || !mark.place.path.empty()) continue;
+        for (const DatasetNode* member : mark.view->catalog.family(mark.place)) {
+            if (!member->info.key_needed.empty()) locked.insert(member);
+        }
+    }
+    return locked.size();
+}
+
 uint64_t measure(const std::vector<Mark>& marks) {
     uint64_t bytes = 0;
     for (const DeletedFile& file : lost_files_of(marks)) {

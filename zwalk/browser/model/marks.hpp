@@ -27,6 +27,9 @@ struct Order {
     zrecover::Request request;
 };
 
+// How many datasets below the marks need a key.
+uint64_t count_locked(const std::vector<Mark>& marks);
+
 // The bytes of everything but whole datasets, whose size the engine knows.
 uint64_t measure(const std::vector<Mark>& marks);
 

@@ -148,9 +148,18 @@ std::string Session::unfinished() const {
     return has_scanned_ && !surroundings_.keeps_scan ? "The scan will be forgotten (--index keeps one)." : "";
 }
 
+Place Session::search_scope() const {
+    const Catalog& catalog = view()->catalog;
+    Place scope = tree_.current().place();
+    scope.path.clear();
+    for (const DatasetNode* node = catalog.find(scope.dataset); node != nullptr && node->info.is_volume;
+         node = catalog.find(scope.dataset))
+        scope = {node->parent.dataset};
+    return scope;
+}
+
 void Session::search(const NamePattern& pattern) {
-    const TreeRow& row = tree_.current();
-    const Place dataset{row.place().dataset, {}, row.item->kind == Item::snapshots};
+    const Place dataset = search_scope();
     const auto lost = tree_.showing() == Showing::live ? nullptr : view()->lost;
     const bool with_live = tree_.showing() != Showing::lost;
     searching_.start(
@@ -160,7 +169,7 @@ void Session::search(const NamePattern& pattern) {
                  matches_ = found;
                  if (!found.places.empty()) return next_match(true);
                  std::string words =
-                     fmt::format("No name in {} matches '{}'", dataset.text(), pattern.text());
+                     fmt::format("No name in {} matches '{}'", name_of(dataset), pattern.text());
                  words += found.shortfall.empty() ? "." : fmt::format(", but {}.", found.shortfall);
                  shell_.say(lost ? words : words + " After d, deleted files are searched too.",
                             Role::warning);

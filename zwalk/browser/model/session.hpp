@@ -57,6 +57,11 @@ class Session {
     // What would be lost with the session, as a sentence; empty if nothing.
     std::string unfinished() const;
 
+    // The dataset under the cursor; a volume holds no names, so there it is what holds the volume.
+    Place search_scope() const;
+    std::string name_of(const Place& place) const {
+        return place.is_top() ? view()->summary.name : place.text();
+    }
     void search(const NamePattern& pattern);
     void set_matches(Matches matches) { matches_ = std::move(matches); }
     void next_match(bool forwards);
@@ -70,7 +75,7 @@ class Session {
     void travel(std::vector<Moment> choices);
 
     // Asks for a passphrase or a key file, and calls `then` once the dataset is open.
-    void ask_for_key(const std::string& dataset, const std::function<void()>& then, bool from_file = false);
+    void ask_for_key(const std::string& dataset, const std::function<void()>& then);
 
     bool is_marked(const Place& place) const { return marks_.contains({view()->summary.txg, place}); }
     // Throws Error if the row cannot be extracted.
@@ -85,6 +90,7 @@ class Session {
     void announce_lost();
     void turn_to(const ViewPtr& view);
     void arrive(const ViewPtr& view, const Moment& moment, size_t skipped);
+    void prompt_for_key(const std::string& dataset, const std::function<void()>& then, bool from_file);
     void try_key(const std::string& dataset, const std::function<void()>& then, bool from_file,
                  std::string_view typed);
 

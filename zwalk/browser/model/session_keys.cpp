@@ -1,15 +1,22 @@
 #include "base/error.hpp"
 #include "frontend/keys.hpp"
+#include "frontend/text_view.hpp"
 #include "zwalk/browser/model/session.hpp"
 
 // The part of Session that unlocks datasets.
 namespace zwalk::browser {
 
-void Session::ask_for_key(const std::string& dataset, const std::function<void()>& then, bool from_file) {
+void Session::ask_for_key(const std::string& dataset, const std::function<void()>& then) {
+    const DatasetNode* node = view()->catalog.find(dataset);
+    const Value* format = node != nullptr ? node->info.details.find("keyformat") : nullptr;
+    prompt_for_key(dataset, then, format != nullptr && frontend::scalar_text(*format) != "passphrase");
+}
+
+void Session::prompt_for_key(const std::string& dataset, const std::function<void()>& then, bool from_file) {
     shell_.ask({.label = fmt::format("{} for {}", from_file ? "Key file" : "Passphrase", dataset),
                 .answered = [=, this](std::string_view typed) { try_key(dataset, then, from_file, typed); },
                 .alternative = from_file ? "type a passphrase" : "use a key file",
-                .switched = [=, this] { ask_for_key(dataset, then, !from_file); },
+                .switched = [=, this] { prompt_for_key(dataset, then, !from_file); },
                 .secret = !from_file});
 }
 
@@ -17,7 +24,7 @@ void Session::try_key(const std::string& dataset, const std::function<void()>& t
                       std::string_view typed) {
     if (typed.empty()) return;
     const auto ask_again = [=, this](const std::string& why) {
-        ask_for_key(dataset, then, from_file);
+        prompt_for_key(dataset, then, from_file);
         shell_.complain(why);
     };
     const auto work = [=, this, given = Secret(typed.begin(), typed.end()), shown = view(),

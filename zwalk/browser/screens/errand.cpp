@@ -13,6 +13,13 @@ std::string mark_text(const Mark& mark, const View& present) {
     std::string text = mark.place.is_top() ? "every file system and volume of " + mark.view->summary.name +
                                                  ", snapshots aside"
                                            : mark.place.text();
+    const bool is_dataset = mark.live && !mark.place.is_top() && mark.place.path.empty();
+    const size_t datasets = is_dataset ? mark.view->catalog.family(mark.place).size() : 0;
+    if (mark.place.snapshots) {
+        text = fmt::format("{} of {}", counted(datasets, "snapshot"), mark.place.dataset);
+    } else if (datasets > 1) {
+        text += fmt::format(" and {} below it", counted(datasets - 1, "dataset"));
+    }
     if (mark.view->summary.txg != present.summary.txg)
         text += fmt::format(", as of txg {}", mark.view->summary.txg);
     const auto files =
@@ -26,13 +33,15 @@ std::string mark_text(const Mark& mark, const View& present) {
                                     counted(files, mark.live ? "deleted file" : "deleted or changed file"));
 }
 
-Span headline_of(const zrecover::Totals& totals, bool writes) {
+Span headline_of(const zrecover::Totals& totals, bool writes, uint64_t locked) {
     if (totals.interrupted)
         return {writes ? "Stopped. Extract to the same folder again to carry on." : "Stopped.",
                 Role::warning};
     if (!totals.failure.empty() || totals.unwritten > 0)
         return {"Not everything could be written.", Role::bad};
-    if (totals.partial + totals.lost > 0) return {"Done, but some of it is damaged.", Role::bad};
+    if (totals.partial + totals.lost > locked) return {"Done, but some of it is damaged.", Role::bad};
+    if (locked > 0)
+        return {fmt::format("Done, but for {}.", counted(locked, "locked dataset")), Role::warning};
     if (totals.exit_status() != 0) return {"Done, but some attributes are missing.", Role::warning};
     return {totals.unverified > 0 ? "Done. Nothing is known to be missing."
                                   : "Done. Every byte matched its checksum.",
@@ -46,6 +55,7 @@ class ErrandScreen final : public Screen {
         : session_(session),
           writes_(errand == Errand::extract),
           marks_(std::make_shared<const std::vector<Mark>>(std::move(marks))),
+          locked_(count_locked(*marks_)),
           done_(std::move(done)),
           measuring_(session.shell().tasks()),
           running_(session.shell().tasks()) {
@@ -169,6 +179,14 @@ class ErrandScreen final : public Screen {
             lines.push_back({{"  " + fit_tail(mark_text((*marks_)[index], *session_.present()), width - 2)}});
         if (marks_->size() > room) lines.push_back({{fmt::format("  and {} more", marks_->size() - room)}});
         lines.emplace_back();
+        if (locked_ > 0) {
+            add_wrapped(lines, {},
+                        {fmt::format("This leaves out {}. To unlock one, press Enter on it among the files.",
+                                     counted(locked_, "locked dataset")),
+                         Role::warning},
+                        width);
+            lines.emplace_back();
+        }
         if (!running) {
             add_wrapped(lines, {},
                         {"Name a folder on another disk. Each file keeps its path, below the name of its "
@@ -189,7 +207,7 @@ class ErrandScreen final : public Screen {
     }
 
     Lines outcome_lines(const Outcome& outcome, int width) const {
-        Lines lines{{headline_of(outcome.totals, writes_)}};
+        Lines lines{{headline_of(outcome.totals, writes_, locked_)}};
         for (const std::string& line : outcome.totals.summary()) add_wrapped(lines, {}, {line}, width);
         if (marked_damage_)
             add_wrapped(lines, {}, {"In the tree, ! marks the damage and n goes to the next."}, width);
@@ -220,6 +238,7 @@ class ErrandScreen final : public Screen {
     Session& session_;
     bool writes_;
     std::shared_ptr<const std::vector<Mark>> marks_;
+    uint64_t locked_;
     std::function<void()> done_;
     std::string folder_;
     std::string report_;

@@ -249,7 +249,7 @@ class FilesScreen final : public Screen {
     }
 
     void ask_for_name() {
-        shell_.ask({.label = "Find a name in " + tree_.current().place().dataset,
+        shell_.ask({.label = "Find a name in " + session_->name_of(session_->search_scope()),
                     .suggestion = searched_,
                     .answered = [this](std::string_view typed) {
                         searched_ = typed;

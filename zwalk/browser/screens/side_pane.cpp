@@ -53,10 +53,7 @@ void add_version_facts(Lines& lines, const Version& version, int width) {
     } else if (version.last_seen) {
         add_fact(lines, "last seen", {time_text(*version.last_seen), Role::deleted}, width);
     }
-    add_fact(lines, "found in",
-             {version.txg == 0 ? version.found_in : fmt::format("{}, txg {}", version.found_in, version.txg),
-              Role::deleted},
-             width);
+    add_fact(lines, "found in", {version.found_in, Role::deleted}, width);
 }
 
 }  // namespace

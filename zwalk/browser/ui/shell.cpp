@@ -143,18 +143,18 @@ void Shell::draw_title(const Canvas& row) const {
     row.put(corner_x, 0, corner, Role::bar);
 }
 
-// A message is never cut short, and stands above the prompt.
+// A message takes as many lines as it needs, above the prompt.
 Lines Shell::status_lines(int width) const {
     Lines lines;
     if (!message_.text.empty()) add_wrapped(lines, {}, message_, width);
     const Activity activity = tasks_.activity();
     if (prompt_) {
         lines.emplace_back();
-    } else if (activity.progress) {
-        lines.push_back(activity_line(activity));
-    } else if (lines.empty()) {
-        lines.push_back(screens_.back()->status());
+        return lines;
     }
+    if (lines.empty() && (!activity.progress || activity.is_lasting))
+        lines.push_back(screens_.back()->status());
+    if (activity.progress) lines.push_back(activity_line(activity));
     return lines;
 }
 
@@ -188,13 +188,12 @@ void Shell::draw(Grid& grid) {
         return;
     }
     const int status_y = all.height() - 2;
-    screens_.back()->draw(all.part(0, 1, all.width(), status_y - 1));
+    const int first = std::max(4, status_y + 1 - static_cast<int>(status_lines(all.width() - 2).size()));
+    screens_.back()->draw(all.part(0, 1, all.width(), first - 1));
     draw_title(all.part(0, 0, all.width(), 1));
-
-    const Lines status = status_lines(all.width() - 2);
-    const int first = std::max(1, status_y + 1 - static_cast<int>(status.size()));
-    for (int y = first; y <= status_y; ++y) all.put(0, y, repeated(" ", all.width()));
-    all.part(1, first, all.width() - 2, status_y + 1 - first).put_lines(0, status);
+    // Drawing may change what a screen has to say.
+    const Canvas status = all.part(1, first, all.width() - 2, status_y + 1 - first - (prompt_ ? 1 : 0));
+    status.put_lines(0, status_lines(status.width()));
     if (prompt_) grid.caret = {1 + prompt_->draw(all.inset(status_y)), status_y};
     draw_footer(all.inset(status_y + 1));
 }

@@ -114,7 +114,7 @@ Activity Tasks::activity() const {
         std::find_if(runs_.rbegin(), runs_.rend(), [](const auto& run) { return run->is_shown(); });
     if (found == runs_.rend()) return {};
     const Run& run = **found;
-    return {run.job.label, run.progress, run.age(), run.cancelled};
+    return {run.job.label, run.progress, run.age(), run.cancelled, run.job.urgency == Urgency::lasting};
 }
 
 bool Tasks::stop_awaited() {

@@ -38,6 +38,7 @@ struct Activity {
     ProgressPtr progress;
     std::chrono::milliseconds age;
     bool stopping = false;
+    bool is_lasting = false;
 };
 
 class Tasks {
