@@ -31,6 +31,7 @@ class EwfDevice final : public YalDevice {
                 fmt::format("{} is incomplete: {} is cut short, or the segment after it is missing; the rest "
                             "is unreadable",
                             name(), segments.back()->name()));
+            unacquired_.add(Range::between(end_of_present_chunks(), media_size));
         }
     }
 
@@ -50,10 +51,35 @@ class EwfDevice final : public YalDevice {
         return ranges;
     }
 
+    // libewf leaks a buffer each time it is asked for a chunk of a missing segment, so where they start is
+    // found once, by halving. A damaged chunk looks the same, but several in a row hardly do.
+    uint64_t end_of_present_chunks() const {
+        constexpr uint64_t chunks_in_a_row = 4;
+        size32_t chunk_size = 0;
+        call(YAL(libewf_handle_get_chunk_size), handle_, &chunk_size);
+        if (chunk_size == 0 || chunk_size > 16 * MiB) return size();
+        Buffer probe(chunks_in_a_row * chunk_size);
+        uint64_t low = 0;
+        for (uint64_t high = divide_up(size(), chunk_size); low < high;) {
+            const uint64_t middle = low + (high - low) / 2;
+            const bool missing = read(middle * chunk_size, probe).total() == probe.size();
+            const Range probed{middle * chunk_size, probe.size()};
+            if (missing && !unacquired_.overlaps(probed)) {
+                high = middle;
+            } else {
+                low = middle + 1;
+            }
+        }
+        return low * chunk_size;
+    }
+
     // libewf succeeds on a chunk that is missing or fails its checksum, and only notes it in a list.
     void read_media(uint64_t offset, MutableBytes out, RangeSet& failed) const override {
-        read_exactly(YAL(libewf_handle_read_random), handle_, offset, out);
         const Range range{offset, out.size()};
+        for (const Range& part : unacquired_.complement(range)) {
+            read_exactly(YAL(libewf_handle_read_random), handle_, part.offset,
+                         out.subspan(part.offset - offset, part.length));
+        }
         failed.add(unacquired_.within(range));
         failed.add(
             listed(YAL(libewf_handle_get_number_of_checksum_errors), YAL(libewf_handle_get_checksum_error))

@@ -93,7 +93,7 @@ class Landing {
         writer_.add(std::move(mount_point));
     }
 
-    void write_lost_and_found(TreeWalk& walk, std::optional<Item> own) {
+    void write_lost_and_found(TreeWalk& walk, const std::optional<Item>& own) {
         Item directory = own.value_or(Item{});
         Names names;
         const auto enter = [&] {

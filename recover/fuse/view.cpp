@@ -184,7 +184,7 @@ std::shared_ptr<const View::Listing> View::list(Inode directory) {
     } else {
         lister.add_entries(directory);
     }
-    const auto listing = std::make_shared<const Listing>(lister.finish());
+    auto listing = std::make_shared<const Listing>(lister.finish());
     size_t cost = 256;
     for (const Child& child : *listing) cost += sizeof child + child.name.size();
     listings_.insert(directory, listing, cost);

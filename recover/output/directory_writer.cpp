@@ -66,7 +66,11 @@ class DirectoryWriter final : public Writer {
     }
     ~DirectoryWriter() override {
         // With nothing to resume, it would only be in the way of the next try.
-        if (!has_written_ && !shop_.options().resume) journal_.remove();
+        try {
+            if (!has_written_ && !shop_.options().resume) journal_.remove();
+        } catch (const std::exception&) {
+            // It stays, and the next try names it.
+        }
     }
 
     void enter(const Item& directory) override {

@@ -46,7 +46,8 @@ TEST_CASE("framed blocks tell their size whatever the room and padding, and neve
 
 TEST_CASE("zstd reads whichever way a platform packed the version and level") {
     for (const char* word : {"030028a5", "0028a503", "a5280003", "03a52800"}) {
-        CHECK(expanded(CompressionType::zstd, zstd_length + word + zstd_stream, 400) == sample_text());
+        CHECK(expanded(CompressionType::zstd, std::string(zstd_length).append(word).append(zstd_stream),
+                       400) == sample_text());
     }
 }
 

@@ -145,7 +145,7 @@ def test_gaps_in_a_destroyed_volume_can_be_filled_from_older_versions_as_stale(i
     _, second, third = pool.truth["lost"]
     clean = undelete(pool, tmp_path / "clean", "--deep", "--all-versions", "--dataset", "tank/vm")
     newest, older = ((clean.output / hashes_below(clean.output)[item["sha256"]][0]).read_bytes()
-                    for item in (third, second))
+                     for item in (third, second))
     start = 128 << 10
     for offset in pool.disks[0].find(newest[start:start + 512]):
         pool.disks[0].noise(offset, 512)

@@ -12,7 +12,8 @@ from .images import REPOSITORY, Image
 BIN = Path(os.environ.get("ONDISK_BIN", REPOSITORY / "build" / "bin")).resolve()
 SECONDS = 120
 # A sanitizer's default exit status is 1, which would pass for a clean failure.
-SANITIZERS = {"ASAN_OPTIONS": "exitcode=99", "UBSAN_OPTIONS": "exitcode=99:halt_on_error=1:print_stacktrace=1"}
+SANITIZERS = {"ASAN_OPTIONS": "exitcode=99", "UBSAN_OPTIONS": "exitcode=99:halt_on_error=1:print_stacktrace=1",
+              "LSAN_OPTIONS": f"print_suppressions=0:suppressions={Path(__file__).with_name('known-leaks.txt')}"}
 
 
 @dataclass

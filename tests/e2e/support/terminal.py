@@ -1,6 +1,8 @@
 """Drives the browser in a tmux of its own."""
+import contextlib
 import os
 import shlex
+import signal
 import subprocess
 import tempfile
 import time
@@ -75,6 +77,10 @@ class Terminal:
         return screen
 
     def close(self):
+        # A hang-up can leave the leak checker of a sanitized program spinning.
+        if "[status " not in self.screen():
+            with contextlib.suppress(ProcessLookupError):
+                self.signal(signal.SIGKILL)
         self.tmux("kill-server")
         self.private.cleanup()
         assert evidence(self.arguments) == self.evidence, "the evidence changed"
