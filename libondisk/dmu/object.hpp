@@ -10,8 +10,8 @@ struct BlockSource {
     // Null if the dataset is not encrypted, or is locked.
     std::shared_ptr<const BlockKey> key;
 
-    BlockStatus read(const BlockPointer& pointer, MutableBytes out) const {
-        return reader->read(pointer, key.get(), out);
+    BlockStatus read(const BlockPointer& pointer, MutableBytes out, Bytes fetched = {}) const {
+        return reader->read(pointer, key.get(), out, fetched);
     }
     BlockPtr load(const BlockPointer& pointer) const { return reader->load(pointer, key.get()); }
 };

@@ -74,6 +74,46 @@ class ExtentJoiner {
     Extent pending_;
 };
 
+// Fetches small blocks that lie side by side with one request, and hands on all blocks in order.
+class ReadMerger {
+  public:
+    using Sink = Callback<void(uint64_t id, const BlockPointer&, Bytes fetched)>;
+
+    ReadMerger(const BlockReader& reader, Sink sink) : reader_(reader), sink_(sink) {}
+
+    void add(uint64_t id, const BlockPointer& pointer) {
+        const uint64_t size = pointer.is_embedded() ? 0 : pointer.dva(0).asize;
+        const bool small = size != 0 && size <= run_bytes / 4;
+        if (!run_.empty() &&
+            (!small || bytes_ + size > run_bytes || !reader_.continues_run(run_.back().second, pointer)))
+            flush();
+        if (!small) return sink_(id, pointer, {});
+        run_.emplace_back(id, pointer);
+        bytes_ += size;
+    }
+
+    void flush() {
+        if (run_.size() == 1) sink_(run_[0].first, run_[0].second, {});
+        if (run_.size() > 1) {
+            const Scratch fetched(bytes_);
+            reader_.read_run(run_[0].second, fetched.bytes());
+            uint64_t offset = 0;
+            for (const auto& [id, pointer] : run_) {
+                sink_(id, pointer, fetched.bytes().subspan(offset, pointer.psize()));
+                offset += pointer.dva(0).asize;
+            }
+        }
+        run_.clear();
+        bytes_ = 0;
+    }
+
+  private:
+    const BlockReader& reader_;
+    Sink sink_;
+    std::vector<std::pair<uint64_t, BlockPointer>> run_;
+    uint64_t bytes_ = 0;
+};
+
 }  // namespace
 
 Range ObjectContent::ids_of(Range bytes) const {
@@ -90,24 +130,24 @@ void ObjectContent::read(Range range, ExtentSink sink) const {
     const uint64_t block = block_size();
     const Scratch buffer(std::max(block, run_bytes));
     ExtentJoiner extents(range.intersect({0, size_}), buffer.bytes(), sink);
+    const auto deliver = [&](uint64_t id, const BlockPointer& pointer, Bytes fetched) {
+        const MutableBytes room = extents.room(block);
+        const BlockStatus status = object_.source().read(pointer, room, fetched);
+        if (status.readable()) return extents.add({bytes_of({id, 1}), status.integrity, room, status.note});
+        extents.add_pieces(bytes_of({id, 1}), status, room,
+                           pointer.has_checksum() ? Integrity::verified : Integrity::unverified);
+    };
+    ReadMerger reads(*object_.source().reader, deliver);
     object_.walk(ids_of(range), [&](const BlockSpan& span) {
-        const Range bytes = bytes_of(span.ids);
-        if (span.lost()) {
-            extents.add({bytes, Integrity::lost, {}, span.loss});
-        } else if (span.pointer.is_hole()) {
-            extents.add({bytes, Integrity::hole});
+        if (span.lost() || span.pointer.is_hole()) {
+            reads.flush();
+            extents.add({bytes_of(span.ids), span.lost() ? Integrity::lost : Integrity::hole, {}, span.loss});
         } else {
-            const MutableBytes room = extents.room(block);
-            const BlockStatus status = object_.source().read(span.pointer, room);
-            if (status.readable()) {
-                extents.add({bytes, status.integrity, room, status.note});
-            } else {
-                extents.add_pieces(bytes, status, room,
-                                   span.pointer.has_checksum() ? Integrity::verified : Integrity::unverified);
-            }
+            reads.add(span.ids.offset, span.pointer);
         }
         return true;
     });
+    reads.flush();
     extents.flush();
 }
 

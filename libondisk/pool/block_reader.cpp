@@ -35,6 +35,10 @@ std::shared_ptr<BlockCache> make_block_cache() { return std::make_shared<BlockCa
 BlockReader::BlockReader(Setup setup) : setup_(std::move(setup)) {
     if (!setup_.cache) setup_.cache = make_block_cache();
     if (!setup_.notices) setup_.notices = std::make_shared<Notices>();
+    for (uint64_t id = 0; id < tree().top_count(); ++id) {
+        is_linear_.push_back(tree().top(id) != nullptr &&
+                             tree().top(id)->geometry().kind == VdevKind::mirror);
+    }
     for (const VdevTree* tree : {setup_.tree.get(), setup_.later_tree.get()}) {
         for (uint64_t id = 0; tree != nullptr && id < tree->top_count(); ++id) {
             if (const Vdev* vdev = tree->top(id)) capacity_ = saturating_add(capacity_, vdev->asize());
@@ -119,7 +123,24 @@ BlockStatus BlockReader::read_stored(const BlockPointer& pointer, MutableBytes o
     return read_member(pointer, out, 0);
 }
 
-BlockStatus BlockReader::read(const BlockPointer& pointer, const BlockKey* key, MutableBytes out) const {
+bool BlockReader::continues_run(const BlockPointer& previous, const BlockPointer& next) const {
+    const auto plain = [](const BlockPointer& pointer) {
+        return pointer.has_checksum() && !pointer.dva(0).gang && pointer.psize() <= pointer.dva(0).asize;
+    };
+    const Dva before = previous.dva(0);
+    return plain(previous) && plain(next) && before.vdev < is_linear_.size() && is_linear_[before.vdev] &&
+           next.dva(0).vdev == before.vdev &&
+           next.dva(0).offset == saturating_add(before.offset, before.asize);
+}
+
+void BlockReader::read_run(const BlockPointer& first, MutableBytes out) const {
+    throw_if_cancelled();
+    // What cannot be read fails its checksum, and is then looked for in the usual way.
+    std::ignore = tree().top(first.dva(0).vdev)->read_linear(first.dva(0).offset, out);
+}
+
+BlockStatus BlockReader::read(const BlockPointer& pointer, const BlockKey* key, MutableBytes out,
+                              Bytes fetched) const {
     if (pointer.is_hole()) {
         std::fill(out.begin(), out.end(), 0);
         return {Integrity::hole};
@@ -139,7 +160,9 @@ BlockStatus BlockReader::read(const BlockPointer& pointer, const BlockKey* key, 
         return true;
     };
 
-    BlockStatus status = read_stored(pointer, stored);
+    const bool at_hand = fetched.size() == stored.size() && matches(pointer, fetched);
+    if (at_hand) std::copy(fetched.begin(), fetched.end(), stored.begin());
+    BlockStatus status = at_hand ? BlockStatus{Integrity::verified} : read_stored(pointer, stored);
     if (!status.readable()) {
         if (!in_place || pointer.uses_crypt()) status.sound = {};
         status.as_found = status.as_found && setup_.keep_bad_blocks && !pointer.is_encrypted();

@@ -70,7 +70,14 @@ class BlockReader {
 
     // Fills `out`, which is lsize bytes. `key` may be null: encrypted blocks are then lost, except
     // that dnode blocks come with their bonus buffers still encrypted.
-    BlockStatus read(const BlockPointer& pointer, const BlockKey* key, MutableBytes out) const;
+    // `fetched` may hold what read_run gave for the block, which then serves if its checksum matches.
+    BlockStatus read(const BlockPointer& pointer, const BlockKey* key, MutableBytes out,
+                     Bytes fetched = {}) const;
+
+    // Whether `next` lies right behind `previous` on a vdev where one request can fetch both.
+    bool continues_run(const BlockPointer& previous, const BlockPointer& next) const;
+    // The unchecked bytes from the first copy of `first` on.
+    void read_run(const BlockPointer& first, MutableBytes out) const;
 
     // Fills `out`, which is psize bytes, with the verified block still compressed and encrypted.
     BlockStatus read_stored(const BlockPointer& pointer, MutableBytes out) const;
@@ -108,6 +115,8 @@ class BlockReader {
 
     Setup setup_;
     uint64_t capacity_ = 0;
+    // By top-level vdev: whether its blocks lie on a disk as they do in its address space.
+    std::vector<bool> is_linear_;
     // So that a failing disk is asked only once for a block that many files hang from.
     mutable LruCache<BlockName, std::string, BlockName::Hash> failures_{1024};
 };

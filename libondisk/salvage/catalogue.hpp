@@ -22,6 +22,8 @@ struct Lineage {
     // Not empty while it is locked: says which key it needs.
     std::string key_needed;
     bool live_but_locked = false;
+    // Some of its old dnodes could not be read.
+    bool has_gaps = false;
     // The founding salts, by object.
     std::map<uint64_t, uint64_t> salts;
 };

@@ -37,9 +37,11 @@ Standing standing_of(const Mos& mos, uint64_t object, const DslDataset& dataset)
 }
 
 // Visits the blocks of an array of dnodes that can be read and that `descend` does not pass over.
-void each_dnode_block(const ObjectSet& objects, Object::SubtreeFilter descend,
+// False if there were others.
+bool each_dnode_block(const ObjectSet& objects, Object::SubtreeFilter descend,
                       Callback<void(uint64_t id, const BlockPtr&)> blocks) {
     const Object& array = objects.dnodes();
+    bool whole = true;
     array.walk(
         array.all_ids(),
         [&](const BlockSpan& span) {
@@ -50,9 +52,11 @@ void each_dnode_block(const ObjectSet& objects, Object::SubtreeFilter descend,
                 // Freed space gets reused.
             }
             if (block) blocks(span.ids.offset, block);
+            whole = whole && (block || span.pointer.is_hole());
             return true;
         },
         descend);
+    return whole;
 }
 
 }  // namespace
@@ -268,6 +272,7 @@ void StateGatherer::walk(const Sighting& sighting) {
     try {
         objects.emplace(source, sighting.root);
     } catch (const Error&) {
+        catalogue_.lineages[sighting.lineage].has_gaps = true;
         return;
     }
     claim(source, sighting.root);
@@ -279,11 +284,12 @@ void StateGatherer::walk(const Sighting& sighting) {
         return true;
     };
     bool first_block = true;
-    each_dnode_block(*objects, unmet, [&](uint64_t id, const BlockPtr& block) {
+    const bool whole = each_dnode_block(*objects, unmet, [&](uint64_t id, const BlockPtr& block) {
         if (!open) return;
         if (std::exchange(first_block, false)) catalogue_.learn_layouts(sighting.lineage, *objects);
         catalogue_.add_dnode_block(sighting, id, block);
     });
+    if (!whole) catalogue_.lineages[sighting.lineage].has_gaps = true;
 }
 
 }  // namespace ondisk::zfs

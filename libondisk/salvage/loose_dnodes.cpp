@@ -172,6 +172,7 @@ class LooseDnodes {
         Sighting sighting{placement.lineage, {}, block.txg, block.reader, block.standing, "scan"};
         if (catalogue_.lineages[placement.lineage].key != keys_[block.key]) return;
         sighting.id = catalogue_.add_sighting(sighting);
+        catalogue_.lineages[placement.lineage].has_gaps = true;
         states_.follow(sighting, block.pointer, placement.block_id);
         try {
             catalogue_.add_dnode_block(sighting, placement.block_id, source_of(block).load(block.pointer));

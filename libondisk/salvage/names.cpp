@@ -205,6 +205,29 @@ Path Names::path_of(LineageId lineage, const Node& node, uint64_t txg) {
     return {reversed.rbegin(), reversed.rend()};
 }
 
+void Names::each_vanished(LineageId lineage, Callback<void(const Vanished&)> files) {
+    load_every_directory(lineage);
+    // Sorted, so that SQLite has its rows before path_of adds to the table.
+    database_.each(
+        "SELECT child, directory, name, type, max(birth), time FROM entry e WHERE lineage = ? AND type IN "
+        "(?, ?) AND time != ? "
+        "AND NOT EXISTS (SELECT 1 FROM state WHERE object = child AND lineage = e.lineage AND born <= time) "
+        "GROUP BY directory, child, name ORDER BY directory, 5",
+        {lineage, NodeType::file, NodeType::symlink, unknown_time}, [&](const Database::Row& row) {
+            const auto live = catalogue_.live_state(lineage, row.number(0));
+            if (live && nanoseconds_of(live->node.crtime) <= row.integer(5)) return;
+            const Node node{.id = row.number(0),
+                            .type = static_cast<NodeType>(row.number(3)),
+                            .parent = row.number(1),
+                            .has_attributes = false};
+            Vanished file{
+                path_of(lineage, directory_at(lineage, node.parent, node, row.number(4)), row.number(4)),
+                node, row.number(4)};
+            file.path.push_back(row.text(2));
+            files(file);
+        });
+}
+
 bool Names::owns_stray_block(LineageId lineage, uint64_t directory, const Block& block) {
     std::vector<Remnant> versions;
     if (auto live = catalogue_.live_state(lineage, directory)) versions.push_back(std::move(*live));

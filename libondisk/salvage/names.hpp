@@ -26,6 +26,15 @@ class Names {
     // way to the root is broken, and is empty for the root.
     Path path_of(LineageId lineage, const Node& node, uint64_t txg);
 
+    // A file that an old directory names, and of which no dnode is known.
+    struct Vanished {
+        Path path;
+        Node node;
+        // A transaction in which it had that name.
+        uint64_t txg = 0;
+    };
+    void each_vanished(LineageId lineage, Callback<void(const Vanished&)> files);
+
   private:
     struct Link {
         uint64_t directory = 0;

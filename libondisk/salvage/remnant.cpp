@@ -107,6 +107,25 @@ class RemnantDataset final : public Dataset {
     std::vector<ContentPtr> older_;
 };
 
+class VanishedDataset final : public Dataset {
+  public:
+    VanishedDataset(const std::string& name, const Node& node) : info_{name}, node_(node) {}
+
+    const DatasetInfo& info() const override { return info_; }
+    NodeId root() const override { return node_.id; }
+    Node node(NodeId /*id*/) const override { return node_; }
+    ContentPtr content(NodeId /*id*/) const override { refuse(); }
+    std::string link_target(NodeId /*id*/) const override { refuse(); }
+
+  private:
+    [[noreturn]] static void refuse() {
+        fail("only its name was found; its dnode is overwritten or out of reach");
+    }
+
+    DatasetInfo info_;
+    Node node_;
+};
+
 }  // namespace
 
 Remnant Remnant::make(NodeId id, Object object, Standing standing, std::optional<uint64_t> size,
@@ -129,6 +148,10 @@ ContentPtr Remnant::content() const {
         doubt = {0, UINT64_MAX, "it may not have been received", doubt.size_is_guess};
     return doubt.size_is_guess || doubt.holes_from == 0 ? with_doubt(std::move(content), std::move(doubt))
                                                         : content;
+}
+
+DatasetPtr vanished_dataset(const std::string& name, const Node& node) {
+    return std::make_shared<VanishedDataset>(name, node);
 }
 
 DatasetPtr remnant_dataset(const std::string& name, Remnant remnant, std::vector<ContentPtr> older) {

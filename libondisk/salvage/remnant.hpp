@@ -44,4 +44,7 @@ struct Remnant {
 // A dataset of this one node. The gaps of its content are filled from `older`, newest first, as stale.
 DatasetPtr remnant_dataset(const std::string& name, Remnant remnant, std::vector<ContentPtr> older = {});
 
+// A dataset of one node of which only the name is left: reading it throws Error.
+DatasetPtr vanished_dataset(const std::string& name, const Node& node);
+
 }  // namespace ondisk::zfs

@@ -88,6 +88,7 @@ VersionChoice::VersionChoice(Catalogue& catalogue, Names& names)
     database_.execute_script(
         "CREATE TABLE lost (dataset, path, rank, state, PRIMARY KEY (dataset, path, rank, state)) WITHOUT "
         "ROWID;"
+        "CREATE TABLE vanished (dataset, path, object, type, txg, PRIMARY KEY (dataset, path)) WITHOUT ROWID;"
         "CREATE INDEX state_by_lineage ON state (lineage, object)");
 }
 
@@ -105,6 +106,12 @@ void VersionChoice::add_lineage(LineageId lineage) {
                        }
                        for (auto& [identity, states] : by_identity) add_identity(lineage, std::move(states));
                    });
+    if (!catalogue_.lineages[lineage].has_gaps) return;
+    names_.each_vanished(lineage, [&](const Names::Vanished& file) {
+        database_.run("INSERT OR REPLACE INTO vanished VALUES (?, ?, ?, ?, ?)",
+                      {catalogue_.lineages[lineage].name, sortable_path(file.path), file.node.id,
+                       file.node.type, file.txg});
+    });
 }
 
 void VersionChoice::add_identity(LineageId lineage, States states) {
@@ -257,12 +264,24 @@ void VersionChoice::deliver_path(const std::string& dataset, const std::string& 
             state.size_known = false;
         file.versions.push_back(version_of(kept[index], std::move(older)));
     }
+    if (file.versions.empty() && !live) {
+        database_.each("SELECT object, type, txg FROM vanished WHERE dataset = ? AND path = ?",
+                       {dataset, path}, [&](const Database::Row& row) {
+                           const Node node{.id = row.number(0),
+                                           .type = static_cast<NodeType>(row.number(1)),
+                                           .has_attributes = false};
+                           file.versions.push_back({.source = vanished_dataset(dataset, node),
+                                                    .node = node,
+                                                    .txg = row.number(2),
+                                                    .found_in = "directory"});
+                       });
+    }
     if (!file.versions.empty()) found(file);
 }
 
 void VersionChoice::deliver(bool fill_stale, DeletedSink found) {
     database_.each(
-        "SELECT DISTINCT dataset, path FROM lost ORDER BY dataset, path", {},
+        "SELECT dataset, path FROM lost UNION SELECT dataset, path FROM vanished ORDER BY dataset, path", {},
         [&](const Database::Row& row) { deliver_path(row.text(0), row.text(1), fill_stale, found); });
 }
 

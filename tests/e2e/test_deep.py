@@ -189,3 +189,21 @@ def test_whatever_is_overwritten_no_file_gets_wrong_bytes_or_a_wrong_name(image_
         if row["type"] == "file" and row["status"] == "verified" and row["path"] in contents and row["size"] > 0 \
                 and row["path"] != "/filler":
             assert digest(got.output / row["output"]) in contents[row["path"]], row
+
+
+def test_files_whose_dnodes_are_overwritten_are_reported_lost_by_name(image_copy, tmp_path):
+    pool = image_copy("deep-deleted")
+    mail = [item for item in survivors(pool, dataset="tank/home") if "/mail/" in item["path"]]
+    victim_block = max(item["object"] for item in mail) // 32 - 1
+    victims = [item for item in mail if item["object"] // 32 == victim_block]
+    assert len(victims) == 32
+    for txg in range(victims[0]["txg"] - 4, victims[0]["txg"] + 1):
+        found = zwalk("block", pool, "--index", tmp_path / "index", "--txg", txg, "--json",
+                      "--address", f"block:tank/home:0:0:{victim_block}", status=None)
+        for copy in found.json()["blkptr"]["dvas"] if found.status == 0 else []:
+            pool.disks[0].noise(DATA_START + copy["offset"], 512)
+    got = undelete(pool, tmp_path / "out", "--deep", "--dataset", "tank/home", status=3)
+    for item in mail:
+        row = got.row("/" + item["path"])
+        assert (row["object"], row["status"]) == (item["object"], "lost" if item in victims else "verified")
+        assert (got.output / "tank" / "home" / item["path"]).exists() == (item not in victims)
