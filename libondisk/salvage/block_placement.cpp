@@ -63,26 +63,32 @@ void BlockPlacer::vote_by_anchors(Votes& votes) {
 }
 
 void BlockPlacer::vote_by_parents(Votes& votes) {
+    // The index below knows the one size that ZFS gives a block of dnodes.
+    if (per_block_ != 32) return;
     Database& database = catalogue_.database();
-    database.execute_script("CREATE INDEX IF NOT EXISTS entry_by_directory ON entry (lineage, directory)");
+    database.run(
+        "CREATE INDEX IF NOT EXISTS entry_by_slot ON entry (lineage, directory, child % 32, child, time, "
+        "type)");
     for (LineageId lineage = 0; lineage < catalogue_.lineages.size(); ++lineage) {
         if (catalogue_.lineages[lineage].key != source_.key) continue;
         std::map<uint64_t, uint64_t> by_id;
         uint64_t voters = 0;
         for (const Resident& resident : residents_) {
             if (!resident.node) continue;
-            names_.load_directory(lineage, resident.node->parent);
-            bool parent_known = false;
+            const uint64_t parent = resident.node->parent;
+            names_.load_directory(lineage, parent);
+            if (database.number("SELECT 1 FROM entry INDEXED BY entry_by_slot WHERE lineage = ? AND "
+                                "directory = ? AND time >= ? LIMIT 1",
+                                {lineage, parent, resident.born}) == 0) {
+                continue;
+            }
+            ++voters;
             database.each(
-                "SELECT child, max(type IN (0, ?)) FROM entry WHERE lineage = ? AND directory = ? AND time "
-                ">= ? GROUP BY child",
-                {resident.node->type, lineage, resident.node->parent, resident.born},
-                [&](const Database::Row& row) {
-                    parent_known = true;
-                    if (row.number(0) % per_block_ == resident.slot)
-                        by_id[row.number(0) / per_block_] += row.number(1);
-                });
-            voters += parent_known ? 1 : 0;
+                "SELECT DISTINCT child FROM entry INDEXED BY entry_by_slot WHERE lineage = ? AND directory = "
+                "? "
+                "AND child % 32 = ? AND time >= ? AND type IN (0, ?)",
+                {lineage, parent, resident.slot, resident.born, resident.node->type},
+                [&](const Database::Row& row) { ++by_id[row.number(0) / per_block_]; });
         }
         for (const auto& [id, count] : by_id) {
             if (2 * count > voters) votes[{lineage, id}] += count;

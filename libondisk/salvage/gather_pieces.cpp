@@ -80,7 +80,6 @@ void gather_pieces(const ScanIndex& index, Catalogue& catalogue, StateGatherer& 
                           [&](const ScanIndex::Entry& found) { add_object_set(found, pieces, states); });
     add_loose_dnodes(pieces, states);
     add_loose_data(pieces);
-    names.refresh();
     names.adopt_stray_blocks(index);
 }
 

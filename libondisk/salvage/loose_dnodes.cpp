@@ -13,6 +13,9 @@ CREATE TABLE loose_pointer (pointer INTEGER PRIMARY KEY);
 CREATE INDEX anchor_by_mark ON anchor (mark);
 )";
 
+// Each round places at least one more level of directories, or starts one more dataset.
+constexpr unsigned most_placing_rounds = 256;
+
 struct LooseBlock {
     uint64_t id = 0;
     BlockPointer pointer;
@@ -175,11 +178,20 @@ class LooseDnodes {
         catalogue_.lineages[placement.lineage].has_gaps = true;
         states_.follow(sighting, block.pointer, placement.block_id);
         try {
-            catalogue_.add_dnode_block(sighting, placement.block_id, source_of(block).load(block.pointer));
+            const BlockPtr dnodes = source_of(block).load(block.pointer);
+            catalogue_.add_dnode_block(sighting, placement.block_id, dnodes);
+            each_dnode_in(
+                dnodes,
+                [&](unsigned slot, const Dnode& dnode) {
+                    if (dnode.type() != ObjectType::directory_contents) return;
+                    pieces_.names.refresh(
+                        placement.lineage,
+                        placement.block_id * (dnodes->data.size() / Dnode::slot_size) + slot);
+                },
+                [](unsigned, const std::string&) {});
         } catch (const Error&) {
             // It could be read a moment ago; the disk is failing.
         }
-        changed_ = true;
     }
 
     void settle_family(uint64_t family, const ArrayPlace& first) {
@@ -197,7 +209,6 @@ class LooseDnodes {
         bool settled = false;
         for (uint64_t id = 0; (id = database_.number("SELECT min(id) FROM loose WHERE id > ?", {id})) != 0;) {
             const LooseBlock block = waiting(id).value();
-            if (std::exchange(changed_, false)) pieces_.names.refresh();
             std::optional<ArrayPlace> placement;
             try {
                 BlockPlacer placer(catalogue_, pieces_.names, source_of(block),
@@ -249,7 +260,8 @@ class LooseDnodes {
         };
         for (const bool impatient : {false, true}) {
             impatient_ = impatient;
-            while (pass(evidence, false) || (last_round && pass(own_content, true))) {
+            for (unsigned round = 0; round < most_placing_rounds; ++round) {
+                if (!pass(evidence, false) && !(last_round && pass(own_content, true))) break;
             }
         }
         if (last_round) pass(anywhere, false);
@@ -262,7 +274,6 @@ class LooseDnodes {
     const bool holds_images_;
     std::vector<std::shared_ptr<const BlockKey>> keys_;
     uint64_t families_ = 0;
-    bool changed_ = true;
     bool impatient_ = false;
 };
 

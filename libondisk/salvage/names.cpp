@@ -11,6 +11,8 @@ namespace {
 // An entry from a block with no dnode: when it held is not known.
 constexpr int64_t unknown_time = INT64_MIN;
 constexpr size_t deepest_rebuilt_path = 4096;
+constexpr size_t most_memos = 4096;
+constexpr size_t deepest_memo = 32;
 
 constexpr const char* names_schema = R"(
 -- `time` is one at which the entry held; `birth` is of the block that it is in.
@@ -53,9 +55,10 @@ Names::Names(Catalogue& catalogue) : catalogue_(catalogue), database_(catalogue.
     database_.execute_script(names_schema);
 }
 
-void Names::refresh() {
-    database_.run("DELETE FROM loaded_directory");
-    memo_.reset();
+void Names::refresh(LineageId lineage, uint64_t directory) {
+    database_.run("DELETE FROM loaded_directory WHERE lineage = ? AND directory IN (0, ?)",
+                  {lineage, directory});
+    memos_.clear();
 }
 
 void Names::load_block(LineageId lineage, uint64_t directory, const Block& block, int64_t time,
@@ -180,7 +183,7 @@ Node Names::directory_at(LineageId lineage, uint64_t directory, const Node& chil
 Path Names::path_of(LineageId lineage, const Node& node, uint64_t txg) {
     Path reversed;
     std::set<uint64_t> visited;
-    std::optional<Memo> memo;
+    std::optional<Node> parent;
     for (Node at = node; at.type != NodeType::dir || at.parent != at.id;) {
         const bool loops = !visited.insert(at.id).second || reversed.size() >= deepest_rebuilt_path;
         const auto link = loops ? std::nullopt : link_of(lineage, at, txg);
@@ -190,17 +193,18 @@ Path Names::path_of(LineageId lineage, const Node& node, uint64_t txg) {
             break;
         }
         reversed.push_back(link->name);
-        if (memo_ && memo_->lineage == lineage && memo_->directory == link->directory && memo_->txg == txg &&
-            memo_->born <= at.ctime) {
-            reversed.insert(reversed.end(), memo_->path.rbegin(), memo_->path.rend());
+        const auto memo = memos_.find({lineage, link->directory, txg});
+        if (memo != memos_.end() && memo->second.born <= at.ctime) {
+            reversed.insert(reversed.end(), memo->second.path.rbegin(), memo->second.path.rend());
             break;
         }
         at = directory_at(lineage, link->directory, at, txg);
-        if (reversed.size() == 1) memo = Memo{lineage, at.id, txg, at.crtime};
+        if (reversed.size() == 1) parent = at;
     }
-    if (memo) {
-        memo->path.assign(reversed.rbegin(), std::prev(reversed.rend()));
-        memo_ = std::move(memo);
+    if (parent && reversed.size() <= deepest_memo) {
+        if (memos_.size() == most_memos) memos_.clear();
+        memos_[{lineage, parent->id, txg}] = {parent->crtime,
+                                              {reversed.rbegin(), std::prev(reversed.rend())}};
     }
     return {reversed.rbegin(), reversed.rend()};
 }

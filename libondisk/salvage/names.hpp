@@ -16,8 +16,8 @@ class Names {
 
     // Makes every known version of the directory known to the `entry` table.
     void load_directory(LineageId lineage, uint64_t directory);
-    // After more states have been recorded.
-    void refresh();
+    // After another state of the directory has been recorded.
+    void refresh(LineageId lineage, uint64_t directory);
 
     // Adopts the directory blocks of a scan that no dnode leads to, where they give missing names.
     void adopt_stray_blocks(const ScanIndex& index);
@@ -51,15 +51,12 @@ class Names {
 
     Catalogue& catalogue_;
     Database& database_;
-    // The last directory asked for, which is the next one too for most files.
+    // The paths of directories lately asked for, by lineage, object and txg.
     struct Memo {
-        LineageId lineage = 0;
-        uint64_t directory = 0;
-        uint64_t txg = 0;
         Timestamp born;
         Path path;
     };
-    std::optional<Memo> memo_;
+    std::map<std::tuple<LineageId, uint64_t, uint64_t>, Memo> memos_;
 };
 
 }  // namespace ondisk::zfs

@@ -30,9 +30,12 @@ def run_once(bench: Bench, command: Command, prints_output: bool) -> tuple[float
     peak = bench.scratch / "peak"
     with open(bench.output if prints_output else os.devnull, "wb") as sink:
         start = time.perf_counter()
-        subprocess.run(["/usr/bin/time", "--format=%M", f"--output={peak}", *command], check=True,
-                       stdin=subprocess.DEVNULL, stdout=sink, stderr=subprocess.PIPE)
+        done = subprocess.run(["/usr/bin/time", "--quiet", "--format=%M", f"--output={peak}", *command],
+                              stdin=subprocess.DEVNULL, stdout=sink, stderr=subprocess.PIPE)
         seconds = time.perf_counter() - start
+    # Later transactions may have overwritten some of what was deleted.
+    if not ("undelete" in command and done.returncode == 3):
+        done.check_returncode()
     if bench.output in command and not (any(bench.output.iterdir()) if bench.output.is_dir()
                                         else bench.output.exists()):
         raise BenchError(f"{Path(command[0]).name} wrote nothing")
