@@ -26,6 +26,20 @@ def test_the_scan_finds_each_copy_of_the_blocks_that_zdb_lists(image, tmp_path):
     assert {(FINDINGS[kind], offset) for kind, block in expected for _, offset, _ in block["dvas"]} <= found
 
 
+@pytest.mark.parametrize("name, missing", [
+    ("raidz1", [1]), ("raidz1-4k", [0]), ("raidz2-512", [1, 2]), ("raidz3", [0, 2, 3]), ("raidz3-4k", [1, 2, 3]),
+    ("draid1", [2]), ("draid3", [0, 1, 4]), ("expanded", [1]), ("mirror", [0]),
+])
+def test_missing_disks_within_the_parity_hide_no_block(image, tmp_path, name, missing):
+    pool = image(name)
+    scan(pool, tmp_path / "whole")
+    scan(pool.without(*(f"disk{number}.img" for number in missing)), tmp_path / "degraded")
+    whole, degraded = (set(query(tmp_path / index, "SELECT kind, digest FROM finding"))
+                       for index in ("whole", "degraded"))
+    assert len(whole) > 50
+    assert whole - degraded == set()
+
+
 def test_a_kept_index_is_reused_without_being_changed(image, tmp_path):
     pool, index = image("deep-destroyed"), tmp_path / "index"
     scan(pool, index)
