@@ -39,10 +39,6 @@ std::string_view checksum_name(ChecksumType type) {
     return index < names.size() ? names[index] : "unknown";
 }
 
-bool needs_salt(ChecksumType type) {
-    return type == ChecksumType::skein || type == ChecksumType::edonr || type == ChecksumType::blake3;
-}
-
 std::optional<Checksum> compute_checksum(ChecksumType type, Bytes data, Endian writer,
                                          const ChecksumSalt& salt) {
     switch (type) {

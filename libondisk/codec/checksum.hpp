@@ -30,7 +30,6 @@ using Checksum = std::array<uint64_t, 4>;
 using ChecksumSalt = std::array<uint8_t, 32>;
 
 std::string_view checksum_name(ChecksumType type);
-bool needs_salt(ChecksumType type);
 
 // The four words that a host of byte order `writer` stored for `data`, as values. Nothing for a type
 // that is unknown or that checks nothing. label and gang_header are SHA-256, zilog is fletcher2 and

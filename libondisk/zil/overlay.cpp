@@ -13,17 +13,6 @@ Node with_content_size(const ChangedNode& changed) {
     return node;
 }
 
-Buffer logged_xattr_value(const Content& content, uint64_t& budget) {
-    if (content.size() > budget) fail("past the limit of 32 MiB for one file's attributes");
-    budget -= content.size();
-    Buffer value(content.size());
-    content.read({0, value.size()}, [&](const Extent& extent) {
-        if (extent.missing()) throw Error(std::string(extent.note));
-        std::copy(extent.data.begin(), extent.data.end(), value.data() + extent.range.offset);
-    });
-    return value;
-}
-
 }  // namespace
 
 Overlay::Overlay(DatasetPtr committed, ObjectSet objects)
@@ -163,12 +152,12 @@ std::vector<std::pair<std::string, ContentPtr>> Overlay::xattr_changes(NodeId id
 std::vector<Xattr> Overlay::xattrs(NodeId id, LossSink losses) const {
     std::vector<Xattr> xattrs = is_created(id) ? std::vector<Xattr>() : committed_->xattrs(id, losses);
     try {
-        uint64_t budget = 32 * MiB;
+        uint64_t budget = most_xattr_bytes;
         // The committed dataset has already reported what it could not list.
         for (const auto& [stored_name, value] : xattr_changes(id, [](const std::string& /*reason*/) {})) {
             const std::string name = linux_xattr_name(stored_name);
             std::erase_if(xattrs, [&](const Xattr& xattr) { return xattr.name == name; });
-            if (value) xattrs.push_back({name, logged_xattr_value(*value, budget)});
+            if (value) xattrs.push_back({name, read_xattr_value(*value, budget)});
         }
     } catch (const Error& error) {
         losses(error.what());

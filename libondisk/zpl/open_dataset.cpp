@@ -34,7 +34,13 @@ OpenedDataset open_record(const PoolPtr& pool, const DatasetRecord& record) {
         return {pool, record, objects, std::make_shared<Volume>(std::move(info), objects, receipt)};
     }
     if (objects.type() != ObjectSetType::zfs) fail("it is neither a file system nor a volume");
-    return {pool, record, objects, std::make_shared<FileSystem>(std::move(info), objects, receipt)};
+    const auto files = std::make_shared<FileSystem>(std::move(info), objects, receipt);
+    if (!files->setup_problem().empty()) {
+        pool->notices().warn(
+            fmt::format("{}: its master node or table of attributes is lost ({}); assuming the usual layout",
+                        record.name, files->setup_problem()));
+    }
+    return {pool, record, objects, files};
 }
 
 OpenedDataset open_dataset(const PoolPtr& pool, const std::string& name) {

@@ -8,7 +8,6 @@
 namespace ondisk::zfs {
 namespace {
 
-constexpr uint64_t most_xattr_bytes = 32 * MiB;
 constexpr uint64_t xattr_overhead = 512;
 
 using XattrMap = std::map<std::string, Buffer>;
@@ -23,19 +22,6 @@ void add_inline_xattrs(const Znode& znode, XattrMap& xattrs) {
     }
 }
 
-Buffer read_xattr_file(const Znode& file, uint64_t& budget) {
-    const ContentPtr content = file.content();
-    const uint64_t cost = saturating_add(content->size(), xattr_overhead);
-    if (cost > budget) fail("past the limit of 32 MiB for one file's attributes");
-    budget -= cost;
-    Buffer value(content->size());
-    content->read({0, value.size()}, [&](const Extent& extent) {
-        if (extent.missing()) throw Error(std::string(extent.note));
-        std::copy(extent.data.begin(), extent.data.end(), value.data() + extent.range.offset);
-    });
-    return value;
-}
-
 void add_directory_xattrs(const Znode& znode, const ObjectSet* objects, const AttributeLayouts& layouts,
                           XattrMap& xattrs, LossSink losses) {
     const uint64_t directory = znode.number(Attribute::xattr);
@@ -47,7 +33,7 @@ void add_directory_xattrs(const Znode& znode, const ObjectSet* objects, const At
         [&](const Entry& entry) {
             try {
                 const Znode file(objects->object(entry.node), layouts);
-                xattrs.emplace(linux_xattr_name(entry.name), read_xattr_file(file, budget));
+                xattrs.emplace(linux_xattr_name(entry.name), read_xattr_value(*file.content(), budget));
             } catch (const Error& error) {
                 losses(fmt::format("{}: {}", entry.name, error.what()));
             }
@@ -56,6 +42,18 @@ void add_directory_xattrs(const Znode& znode, const ObjectSet* objects, const At
 }
 
 }  // namespace
+
+Buffer read_xattr_value(const Content& content, uint64_t& budget) {
+    const uint64_t cost = saturating_add(content.size(), xattr_overhead);
+    if (cost > budget) fail("past the limit of 32 MiB for one file's attributes");
+    budget -= cost;
+    Buffer value(content.size());
+    content.read({0, value.size()}, [&](const Extent& extent) {
+        if (extent.missing()) throw Error(std::string(extent.note));
+        std::copy(extent.data.begin(), extent.data.end(), value.data() + extent.range.offset);
+    });
+    return value;
+}
 
 std::string linux_xattr_name(const std::string& stored) {
     for (const char* prefix : {"user.", "system.", "security.", "trusted."}) {

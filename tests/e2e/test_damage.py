@@ -221,3 +221,12 @@ def test_unreadable_sectors_on_every_raidz_disk_are_rebuilt_row_by_row(image_cop
     row = DATA_START + pool.blocks("tank", "plain/inner/large.bin")[0]["dvas"][0][1] // 512 // 3 * 512
     maps = [mapfile(disk, tmp_path, [row + (5 + 9 * index) * 512]) for index, disk in enumerate(pool.disks)]
     assert_same_tree(pool.files(), extract_tank(pool, tmp_path, maps, status=0).output)
+
+
+def test_lost_master_node_costs_no_content_and_is_named(image_copy, tmp_path):
+    pool = image_copy("basic")
+    pool.destroy(pool.blocks("tank", 1)[0])
+    got = extract(pool, tmp_path / "out", "--dataset", "tank", status=3)
+    assert "assuming the usual layout" in got.err
+    for path, entry in pool.files().items():
+        assert entry["type"] != "file" or digest(got.output / path) == entry["sha256"]
