@@ -25,22 +25,34 @@ T* handle_of(const fuse_file_info* info) {
     return std::bit_cast<T*>(static_cast<uintptr_t>(info->fh));
 }
 
-template <typename T>
-void reply_with_handle(fuse_req_t request, fuse_file_info* info, T handle) {
-    info->fh = reinterpret_cast<uintptr_t>(new T(std::move(handle)));
-    info->keep_cache = 1;
-    if (fuse_reply_open(request, info) != 0) delete handle_of<T>(info);
+Served& served_by(fuse_req_t request) { return *static_cast<Served*>(fuse_req_userdata(request)); }
+
+void drop_handle(Served& served, uint64_t handle) {
+    const std::lock_guard lock(served.handles_mutex);
+    served.handles.erase(handle);
 }
 
 template <typename T>
+void reply_with_handle(fuse_req_t request, fuse_file_info* info, T handle) {
+    Served& served = served_by(request);
+    auto owned = std::make_shared<T>(std::move(handle));
+    info->fh = reinterpret_cast<uintptr_t>(owned.get());
+    info->keep_cache = 1;
+    {
+        const std::lock_guard lock(served.handles_mutex);
+        served.handles.emplace(info->fh, std::move(owned));
+    }
+    if (fuse_reply_open(request, info) != 0) drop_handle(served, info->fh);
+}
+
 void on_release(fuse_req_t request, fuse_ino_t /*inode*/, fuse_file_info* info) {
-    delete handle_of<T>(info);
+    drop_handle(served_by(request), info->fh);
     fuse_reply_err(request, 0);
 }
 
 // `reply` answers last, so whatever it throws leaves the request still to be answered.
 void answer(fuse_req_t request, Callback<void(Served&)> reply) {
-    Served& served = *static_cast<Served*>(fuse_req_userdata(request));
+    Served& served = served_by(request);
     try {
         reply(served);
     } catch (const std::exception& error) {
@@ -239,10 +251,10 @@ fuse_lowlevel_ops read_only_operations() {
     operations.open = on_open;
     operations.read = on_read;
     operations.lseek = on_lseek;
-    operations.release = on_release<OpenFile>;
+    operations.release = on_release;
     operations.opendir = on_opendir;
     operations.readdir = on_readdir;
-    operations.releasedir = on_release<OpenDirectory>;
+    operations.releasedir = on_release;
     operations.listxattr = on_listxattr;
     operations.getxattr = on_getxattr;
     return operations;
