@@ -1,6 +1,7 @@
 """Drives the browser in a tmux of its own."""
 import contextlib
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -21,6 +22,11 @@ test "$(stty -g)" = "$before" && modes=restored || modes=changed
 echo "[status $status, terminal $modes]"
 exec cat
 """
+
+
+def shows(screen, text):
+    """A message that quotes a temporary path wraps at a different space on each machine."""
+    return text in screen or text in re.sub(r" *\n *", " ", screen)
 
 
 class Terminal:
@@ -44,11 +50,11 @@ class Terminal:
         return self.tmux("capture-pane", "-p", *flags)
 
     def see(self, *texts, without=None):
-        """Waits until the screen holds all of these, and returns it."""
+        """Waits until the screen holds all of these, wherever its lines break, and returns it."""
         deadline = time.monotonic() + SECONDS
         while True:
             screen = self.screen()
-            if all(text in screen for text in texts) and not (without and without in screen):
+            if all(shows(screen, text) for text in texts) and not (without and shows(screen, without)):
                 return screen
             ended = "[status " in screen and not any(text.startswith("[status ") for text in texts)
             assert not ended and time.monotonic() < deadline, f"waiting for {texts}:\n{screen}"
