@@ -149,7 +149,8 @@ void Catalogue::add_dnode(const Sighting& sighting, uint64_t object, const Dnode
     }
     if (const auto live = live_state(sighting.lineage, object);
         live && live->same_identity(node) && live->node.size == node.size &&
-        live->node.parent == node.parent && same_blocks(live->object.dnode(), dnode)) {
+        live->node.parent == node.parent && live->node.links >= node.links &&
+        same_blocks(live->object.dnode(), dnode)) {
         return;
     }
     const Bytes bytes = dnode.decoder().data();

@@ -11,6 +11,7 @@ namespace {
 // An entry from a block with no dnode: when it held is not known.
 constexpr int64_t unknown_time = INT64_MIN;
 constexpr size_t deepest_rebuilt_path = 4096;
+constexpr size_t most_names_of_file = 65'536;
 constexpr size_t most_memos = 4096;
 constexpr size_t deepest_memo = 32;
 
@@ -161,8 +162,9 @@ std::optional<Names::Link> Names::link_of(LineageId lineage, const Node& node, u
     return best_link(lineage, node, txg);
 }
 
-Node Names::directory_at(LineageId lineage, uint64_t directory, const Node& child, uint64_t txg) {
-    // The holder of that number when the child last changed, in its first state from `txg` on.
+// The holder of that number when the child last changed, in its first state from `txg` on.
+std::optional<Remnant> Names::directory_state_at(LineageId lineage, uint64_t directory, const Node& child,
+                                                 uint64_t txg) {
     std::optional<Remnant> best;
     const auto rank = [&](const Remnant& state) {
         const bool existed = !child.has_attributes || state.node.crtime <= child.ctime;
@@ -177,6 +179,11 @@ Node Names::directory_at(LineageId lineage, uint64_t directory, const Node& chil
     };
     if (const auto live = catalogue_.live_state(lineage, directory)) consider(*live);
     for (const auto& state : catalogue_.states_of(lineage, directory)) consider(state.remnant);
+    return best;
+}
+
+Node Names::directory_at(LineageId lineage, uint64_t directory, const Node& child, uint64_t txg) {
+    const std::optional<Remnant> best = directory_state_at(lineage, directory, child, txg);
     return best ? best->node : Node{.id = directory, .type = NodeType::dir, .has_attributes = false};
 }
 
@@ -207,6 +214,32 @@ Path Names::path_of(LineageId lineage, const Node& node, uint64_t txg) {
                                               {reversed.rbegin(), std::prev(reversed.rend())}};
     }
     return {reversed.rbegin(), reversed.rend()};
+}
+
+std::vector<Path> Names::paths_of(LineageId lineage, const Node& node, uint64_t txg) {
+    std::vector<Path> paths{path_of(lineage, node, txg)};
+    if (node.type == NodeType::dir || node.links < 2 || node.id >= first_made_up_object) return paths;
+    load_every_directory(lineage);
+    std::vector<Link> links;
+    database_.each(
+        "SELECT DISTINCT directory, name FROM entry WHERE lineage = ? AND child = ? AND birth <= ? "
+        "AND time >= ? LIMIT ?",
+        {lineage, node.id, txg, nanoseconds_of(node.crtime), most_names_of_file},
+        [&](const Database::Row& row) {
+            links.push_back({row.number(0), row.text(1)});
+        });
+    for (const Link& link : links) {
+        const std::optional<Remnant> directory = directory_state_at(lineage, link.directory, node, txg);
+        try {
+            if (!directory || find_in_directory(directory->object, link.name) != node.id) continue;
+        } catch (const Error&) {
+            continue;
+        }
+        Path path = path_of(lineage, directory->node, txg);
+        path.push_back(link.name);
+        if (path != paths.front()) paths.push_back(std::move(path));
+    }
+    return paths;
 }
 
 void Names::each_vanished(LineageId lineage, Callback<void(const Vanished&)> files) {

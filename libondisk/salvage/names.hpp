@@ -26,6 +26,9 @@ class Names {
     // way to the root is broken, and is empty for the root.
     Path path_of(LineageId lineage, const Node& node, uint64_t txg);
 
+    // The same, and then the further names that a file with several links had at `txg`.
+    std::vector<Path> paths_of(LineageId lineage, const Node& node, uint64_t txg);
+
     // A file that an old directory names, and of which no dnode is known.
     struct Vanished {
         Path path;
@@ -46,6 +49,8 @@ class Names {
     void load_every_directory(LineageId lineage);
     std::optional<Link> best_link(LineageId lineage, const Node& node, uint64_t txg);
     std::optional<Link> link_of(LineageId lineage, const Node& node, uint64_t txg);
+    std::optional<Remnant> directory_state_at(LineageId lineage, uint64_t directory, const Node& child,
+                                              uint64_t txg);
     Node directory_at(LineageId lineage, uint64_t directory, const Node& child, uint64_t txg);
     bool owns_stray_block(LineageId lineage, uint64_t directory, const Block& block);
 

@@ -1,5 +1,7 @@
 #include "salvage/version_choice.hpp"
 
+#include <set>
+
 #include "base/error.hpp"
 #include "salvage/compare_versions.hpp"
 #include "zpl/directory.hpp"
@@ -118,6 +120,16 @@ void VersionChoice::add_identity(LineageId lineage, States states) {
     std::optional<Remnant> live = catalogue_.live_state(lineage, states.front().remnant.node.id);
     if (live && !live->same_identity(states.front().remnant.node)) live.reset();
 
+    // The states that it had just before it lost a link.
+    States more_linked;
+    uint64_t links = (live ? *live : states.front().remnant).node.links;
+    for (const Catalogue::Recorded& state : states) {
+        const Node& node = state.remnant.node;
+        if (node.type != NodeType::dir && node.links > std::max<uint64_t>(links, 1))
+            more_linked.push_back(state);
+        links = node.links;
+    }
+
     States kept;
     if (!states.front().remnant.has_content()) {
         if (!live) kept.push_back(std::move(states.front()));
@@ -142,15 +154,31 @@ void VersionChoice::add_identity(LineageId lineage, States states) {
     std::vector<uint64_t> txgs;
     for (const Catalogue::Recorded& state : kept) txgs.push_back(state.remnant.txg);
     demote_half_overwritten(live, kept);
+    const std::string& dataset = catalogue_.lineages[lineage].name;
+    std::set<Path> offered;
+    const auto offer = [&](const Path& path, uint64_t txg, const Catalogue::Recorded& state) {
+        database_.run("INSERT INTO lost VALUES (?, ?, ?, ?)",
+                      {dataset, sortable_path(path), -static_cast<int64_t>(txg & INT64_MAX), state.id});
+        if (!more_linked.empty()) offered.insert(path);
+    };
     for (size_t index = 0; index < kept.size(); ++index) {
         const Remnant& remnant = kept[index].remnant;
-        const bool whole_volume =
-            remnant.node.type == NodeType::volume && remnant.node.id < first_made_up_object;
-        const Path path = whole_volume ? Path() : names_.path_of(lineage, remnant.node, remnant.txg);
-        if (path.empty() && !whole_volume) continue;
-        database_.run("INSERT INTO lost VALUES (?, ?, ?, ?)",
-                      {catalogue_.lineages[lineage].name, sortable_path(path),
-                       -static_cast<int64_t>(txgs[index] & INT64_MAX), kept[index].id});
+        if (remnant.node.type == NodeType::volume && remnant.node.id < first_made_up_object) {
+            offer({}, txgs[index], kept[index]);
+            continue;
+        }
+        for (const Path& path : names_.paths_of(lineage, remnant.node, remnant.txg)) {
+            if (!path.empty()) offer(path, txgs[index], kept[index]);
+        }
+    }
+    // A name that is gone is offered even if its content lives on under another.
+    for (const Catalogue::Recorded& state : more_linked) {
+        const Remnant& remnant = state.remnant;
+        for (const Path& path : names_.paths_of(lineage, remnant.node, remnant.txg)) {
+            if (path.empty() || offered.contains(path) || path.front() == "lost+found") continue;
+            const std::optional<Remnant> there = live_at(dataset, path);
+            if (!there || !there->same_identity(remnant.node)) offer(path, remnant.txg, state);
+        }
     }
 }
 

@@ -77,3 +77,13 @@ def test_finding_nothing_suggests_the_deep_scan(image, tmp_path):
 def test_an_unknown_dataset_is_named(image):
     assert "no trace of a dataset tank/nope" in \
         zrecover("undelete", image("deleted-recent"), "--list", "--dataset", "tank/nope", status=1).err
+
+
+def test_each_name_of_a_file_with_several_links_comes_back(image, tmp_path):
+    pool = image("deleted-links")
+    got = undelete(pool, tmp_path / "out")
+    found = {row["output"]: digest(got.output / row["output"]) for row in got.rows if row["type"] == "file"}
+    assert found == {place_of(item): item["sha256"] for item in survivors(pool)}
+    assert len(found) == 6
+    doomed = got.output / "tank" / "doomed"
+    assert (doomed / "together").samefile(doomed / "inner" / "together-too")
