@@ -3,6 +3,7 @@
 #include "base/error.hpp"
 #include "base/text.hpp"
 #include "frontend/text_view.hpp"
+#include "inspect/space_accounts.hpp"
 #include "pool/label.hpp"
 #include "zfs/zfs_store.hpp"
 #include "zwalk/commands.hpp"
@@ -57,7 +58,7 @@ zfs::PoolCapacity measured_capacity(Context& context) {
     const auto* store = dynamic_cast<const zfs::ZfsStore*>(context.store().get());
     if (store == nullptr)
         fail("capacity is explained only for ZFS pools; zwalk info gives the size of this store");
-    return zfs::measure_capacity(*store->pool()->config().child("vdev_tree"));
+    return zfs::accounted_capacity(store->pool(), [&](const std::string& why) { context.warn(why); });
 }
 
 std::string asize_reason(const zfs::VdevShape& shape) {
@@ -119,6 +120,12 @@ CapacitySteps pool_steps(const zfs::PoolCapacity& pool, uint64_t record_size) {
     }
     steps.push_back({"slop", pool.slop,
                      "kept back: 1/32, from 128 MiB (or half the pool) to 128 GiB, less the embedded log"});
+    if (pool.cloned != 0) steps.push_back({"cloned", pool.cloned, "added: what block cloning saves"});
+    if (pool.deduplicated != 0)
+        steps.push_back({"deduplicated", pool.deduplicated, "added: what deduplication saves"});
+    if (pool.checkpoint != 0)
+        steps.push_back(
+            {"checkpoint", pool.checkpoint, "kept back: freed since the checkpoint, which holds it"});
     steps.push_back({"usable", pool.usable, "USED plus AVAIL in zfs list"});
     steps.push_back({"effective", pool.effective(record_size),
                      fmt::format("the data that fits in uncompressed records of {}, before metadata",

@@ -80,7 +80,8 @@ PoolCapacity total_capacity(std::vector<VdevCapacity> vdevs) {
 }
 
 VdevCapacity measure_vdev(const VdevNode& top) {
-    VdevCapacity vdev{.name = top.name(), .allocation_class = top.allocation_class(), .asize = asize_of(top)};
+    VdevCapacity vdev{
+        .name = top.name(), .id = top.id, .allocation_class = top.allocation_class(), .asize = asize_of(top)};
     vdev.shape = shape_of(top);
     vdev.first_width =
         vdev.shape.width - (top.type == "raidz" ? top.config->numbers("raidz_expand_txgs").size() : 0);
@@ -121,7 +122,7 @@ uint64_t PoolCapacity::effective(uint64_t record_size) const {
         if (previous == nullptr || previous->shape != vdev.shape)
             allocation = vdev.allocated_size(record_size);
         previous = &vdev;
-        const auto share = static_cast<uint64_t>(static_cast<long double>(usable) *
+        const auto share = static_cast<uint64_t>(static_cast<long double>(space - slop) *
                                                  (vdev.deflated - vdev.embedded_log) / space);
         data += share / ((allocation >> 9) * vdev.deflate_ratio) * record_size;
     }

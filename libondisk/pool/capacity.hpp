@@ -7,6 +7,7 @@ namespace ondisk::zfs {
 // How one top-level vdev's disks become space. The figures follow OpenZFS 2.3 with its default tunables.
 struct VdevCapacity {
     std::string name;
+    uint64_t id = 0;
     // "special", "dedup" or "log"; empty for the normal class.
     std::string allocation_class;
     VdevShape shape;
@@ -38,6 +39,10 @@ struct PoolCapacity {
     uint64_t deflated = 0;
     uint64_t embedded_log = 0;
     uint64_t slop = 0;
+    // What shared blocks save, and what a checkpoint keeps from being freed. Only the MOS knows.
+    uint64_t cloned = 0;
+    uint64_t deduplicated = 0;
+    uint64_t checkpoint = 0;
     // USED plus AVAIL of the root dataset in `zfs list`.
     uint64_t usable = 0;
 

@@ -11,7 +11,7 @@ def plan(layout, disk_size, *flags, **options):
     return zwalk("capacity", "--layout", layout, "--disk-size", disk_size, flags, **options)
 
 
-@pytest.mark.parametrize("name", LAYOUTS)
+@pytest.mark.parametrize("name", [*LAYOUTS, "records"])
 def test_pool_agrees_with_zfs_to_the_byte(image, name):
     found = zwalk("capacity", image(name), "--json").json()
     assert {field: found[field] for field in ("size", "usable")} == image(name).truth["capacity"]
@@ -23,6 +23,16 @@ def test_plan_agrees_with_the_pool_that_zfs_made_of_it(image, name):
     vdev, = zwalk("capacity", pool, "--json").json()["vdevs"]
     found = plan(vdev["layout"], pool.disks[0].size, "--ashift", vdev["ashift"], "--json").json()
     assert {field: found[field] for field in ("size", "usable")} == pool.truth["capacity"]
+
+
+def test_what_a_checkpoint_holds_is_not_usable(image):
+    pool = image("lineage")
+    # ZFS was asked before the export, whose transactions add to what the checkpoint holds.
+    txgs = [uberblock["txg"] for uberblock in zwalk("uberblocks", pool, "--json").json()["uberblocks"]]
+    answers = [zwalk("capacity", pool, "--txg", txg, "--json").json() for txg in txgs[:5]]
+    held = {found["usable"]: step["bytes"] for found in answers for step in found["steps"]
+            if step["step"] == "checkpoint"}
+    assert held[pool.truth["capacity"]["usable"]] == int(pool.truth["pool_properties"]["checkpoint"])
 
 
 def test_large_raidz_has_the_published_figures():
