@@ -134,6 +134,32 @@ std::string_view compression_name(CompressionType type) {
     return index < names.size() ? names[index] : "unknown";
 }
 
+Lz4Start expand_lz4_start(Bytes stream, MutableBytes out) {
+    size_t at = 0;
+    size_t made = 0;
+    const auto length_from = [&](size_t nibble) {
+        size_t length = nibble;
+        for (bool more = nibble == 15; more && at < stream.size(); more = stream[at++] == 255)
+            length += stream[at];
+        return length;
+    };
+    while (at < stream.size() && made < out.size()) {
+        const uint8_t token = stream[at++];
+        const size_t literals = length_from(token >> 4U);
+        const size_t taken = std::min({literals, stream.size() - at, out.size() - made});
+        std::copy_n(stream.data() + at, taken, out.data() + made);
+        at += literals;
+        made += taken;
+        if (at + 2 > stream.size() || made == out.size()) break;
+        const size_t distance = load<uint16_t>(stream.data() + at, Endian::little);
+        at += 2;
+        if (distance == 0 || distance > made) return {made, true};
+        for (const size_t end = std::min(made + length_from(token & 15U) + 4, out.size()); made < end; ++made)
+            out[made] = out[made - distance];
+    }
+    return {made};
+}
+
 size_t decompress(CompressionType type, Bytes stored, MutableBytes out) {
     if (stored.empty() || out.empty()) return 0;
     switch (type) {

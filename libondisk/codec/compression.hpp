@@ -25,4 +25,12 @@ std::string_view compression_name(CompressionType type);
 // or is of an unknown type. lzjb and zle have no end mark, and stop when `out` is full.
 size_t decompress(CompressionType type, Bytes stored, MutableBytes out);
 
+// Expands a bare LZ4 stream until it is cut off or malformed, or `out` is full. The library's partial
+// decoder gives nothing for a stream that is cut within a long run or followed by other data.
+struct Lz4Start {
+    size_t made = 0;
+    bool malformed = false;
+};
+Lz4Start expand_lz4_start(Bytes stream, MutableBytes out);
+
 }  // namespace ondisk

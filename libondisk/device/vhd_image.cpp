@@ -24,11 +24,7 @@ class VhdDevice final : public YalDevice {
     void attach_parent(ImageFiles& files) {
         const std::string path = text(YAL(libvhdi_file_get_utf8_parent_filename_size),
                                       YAL(libvhdi_file_get_utf8_parent_filename), handle_);
-        const auto parent = std::dynamic_pointer_cast<const VhdDevice>(files.backing(path));
-        if (!parent)
-            fail("{} holds only the changes to its backing file {}; name that file too", name(), path);
-        call(YAL(libvhdi_file_set_parent_file), handle_, parent->handle_);
-        depend_on(parent);
+        call(YAL(libvhdi_file_set_parent_file), handle_, adopt_parent<VhdDevice>(files, path).handle_);
     }
 
     void read_media(uint64_t offset, MutableBytes out, RangeSet& /*failed*/) const override {

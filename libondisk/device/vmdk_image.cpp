@@ -59,11 +59,7 @@ class VmdkDevice final : public YalDevice {
         const std::string path = text(YAL(libvmdk_handle_get_utf8_parent_filename_size),
                                       YAL(libvmdk_handle_get_utf8_parent_filename), handle_);
         if (path.empty()) return;
-        const auto parent = std::dynamic_pointer_cast<const VmdkDevice>(files.backing(path));
-        if (!parent)
-            fail("{} holds only the changes to its backing file {}; name that file too", name(), path);
-        call(YAL(libvmdk_handle_set_parent_handle), handle_, parent->handle_);
-        depend_on(parent);
+        call(YAL(libvmdk_handle_set_parent_handle), handle_, adopt_parent<VmdkDevice>(files, path).handle_);
     }
 
     void read_media(uint64_t offset, MutableBytes out, RangeSet& /*failed*/) const override {

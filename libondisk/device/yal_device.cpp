@@ -125,11 +125,6 @@ YalHandle YalDevice::make_pool(const std::vector<DevicePtr>& files) {
     return pool;
 }
 
-void YalDevice::depend_on(std::shared_ptr<const YalDevice> parent) {
-    mutex_ = parent->mutex_;
-    parent_ = std::move(parent);
-}
-
 void YalDevice::set_size(uint64_t size) {
     if (size == 0 || size > INT64_MAX) fail("the {} image {} holds no disk", format_, name_);
     size_ = size;

@@ -5,7 +5,7 @@
 
 #include "base/error.hpp"
 #include "device/bad_sectors.hpp"
-#include "device/device.hpp"
+#include "device/image_files.hpp"
 
 // Declares the functions that take libbfio handles.
 #define HAVE_LIBBFIO 1
@@ -81,8 +81,17 @@ class YalDevice : public Device {
     // A null entry stands for an extent that has no file.
     YalHandle make_pool(const std::vector<DevicePtr>& files);
 
-    // The library reads the parent on this device's behalf, so the two share one lock.
-    void depend_on(std::shared_ptr<const YalDevice> parent);
+    // The backing file, which must be of the same kind. The library reads it on this device's behalf, so
+    // the two share one lock.
+    template <typename Kind>
+    const Kind& adopt_parent(ImageFiles& files, const std::string& path) {
+        const auto parent = std::dynamic_pointer_cast<const Kind>(files.backing(path));
+        if (!parent)
+            fail("{} holds only the changes to its backing file {}; name that file too", name_, path);
+        parent_ = parent;
+        mutex_ = parent_->mutex_;
+        return *parent;
+    }
     void set_size(uint64_t size);
 
   private:

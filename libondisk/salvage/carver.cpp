@@ -11,36 +11,6 @@ constexpr size_t usual_carved = 16 * KiB;
 // Enough of a block to tell what it is, and to rebuild when its first sector is on a missing disk.
 constexpr size_t glimpse_size = 512;
 
-// As much as the start of an LZ4 stream yields; 0 if it is malformed. The library's partial decoder
-// fails on input that is cut within a long run, as that of a nearly empty indirect block is.
-size_t expand_lz4_start(Bytes start, MutableBytes out) {
-    size_t at = 0;
-    size_t made = 0;
-    const auto length_from = [&](size_t nibble) {
-        size_t length = nibble;
-        for (bool more = nibble == 15; more && at < start.size(); more = start[at++] == 255)
-            length += start[at];
-        return length;
-    };
-    while (at < start.size() && made < out.size()) {
-        const uint8_t token = start[at++];
-        const size_t literals = length_from(token >> 4U);
-        const size_t taken = std::min({literals, start.size() - at, out.size() - made});
-        std::copy_n(start.data() + at, taken, out.data() + made);
-        at += literals;
-        made += taken;
-        if (at + 2 > start.size() || made == out.size()) break;
-        const size_t distance = load<uint16_t>(start.data() + at, Endian::little);
-        at += 2;
-        if (distance == 0 || distance > made) return 0;
-        for (const size_t end = std::min(made + length_from(token & 15U) + 4, out.size()); made < end;
-             ++made) {
-            out[made] = out[made - distance];
-        }
-    }
-    return made;
-}
-
 // A place where a block could start, under one striping of the vdev.
 struct Start {
     uint64_t offset = 0;
@@ -159,9 +129,9 @@ class Carver {
         const uint64_t length = uint64_t{load<uint32_t>(head.data(), Endian::big)} + 4;
         // A stream starts with a literal.
         if (length < 16 || length > largest_carved || head[4] < 0x10) return 0;
-        const size_t made =
+        const auto [made, malformed] =
             expand_lz4_start(head.first(std::min<size_t>(length, head.size())).subspan(4), glimpse_);
-        if (made == 0 || !glimpse_is_promising(made)) return 0;
+        if (malformed || !glimpse_is_promising(made)) return 0;
 
         // A pool of dRAID alone pads compressed blocks to whole rows.
         const uint64_t exact = round_up(length, sector_);

@@ -18,38 +18,6 @@ constexpr unsigned leading_rounds = 5;
 constexpr unsigned all_rounds = leading_rounds + 64;
 constexpr size_t longest_expansion = 128 * KiB;
 
-// An LZ4 length that goes on in the following bytes if it is 15.
-size_t lz4_length(size_t length, Bytes stored, size_t& at) {
-    for (bool goes_on = length == 15; goes_on && at < stored.size(); ++at) {
-        length += stored[at];
-        goes_on = stored[at] == 255;
-    }
-    return length;
-}
-
-// Expands as much as is sound. On RAID-Z only the first column of a block follows its header, and the library
-// would refuse all of it for what comes after.
-size_t expand_lz4_prefix(Bytes stored, MutableBytes out) {
-    size_t made = 0;
-    for (size_t at = 0; at < stored.size() && made < out.size();) {
-        const uint8_t token = stored[at++];
-        const size_t claimed = lz4_length(token >> 4, stored, at);
-        const size_t literals = std::min({claimed, stored.size() - at, out.size() - made});
-        std::copy_n(stored.data() + at, literals, out.data() + made);
-        at += literals;
-        made += literals;
-        if (stored.size() - at < 2) break;
-        const size_t distance = load<uint16_t>(&stored[at], Endian::little);
-        at += 2;
-        if (distance == 0 || distance > made) break;
-        for (size_t left = std::min(lz4_length(token & 15, stored, at) + 4, out.size() - made); left > 0;
-             --left, ++made) {
-            out[made] = out[made - distance];
-        }
-    }
-    return made;
-}
-
 }  // namespace
 
 SurfaceSample::SurfaceSample(const std::vector<Member>& devices, Progress& progress) : progress_(progress) {
@@ -133,7 +101,8 @@ void SurfaceSample::harvest_sector(Bytes rest) {
     const uint32_t length = load<uint32_t>(rest.data(), Endian::big);
     if (length >= 16 && length <= longest_expansion) {
         const Bytes stored = rest.subspan(4, std::min<size_t>(length, rest.size() - 4));
-        take(plain.first(expand_lz4_prefix(stored, plain)));
+        // On RAID-Z only the first column of a block follows its header.
+        take(plain.first(expand_lz4_start(stored, plain).made));
     }
     const Bytes stored = rest.first(std::min<size_t>(rest.size(), 2 * sector_size));
     take(plain.first(decompress(CompressionType::lzjb, stored, plain.first(4 * KiB))));

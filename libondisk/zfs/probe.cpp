@@ -38,15 +38,20 @@ std::shared_ptr<PoolSource> source_for(const Disks& disks, const OpenOptions& op
     return source;
 }
 
-// Null if no uberblock leads anywhere. It gives no warnings.
-PoolPtr try_newest(const PoolSource& source) {
-    const auto quiet = std::make_shared<PoolSource>(source);
-    quiet->notices = std::make_shared<Notices>();
+// Null if no uberblock leads anywhere.
+PoolPtr try_newest(const std::shared_ptr<const PoolSource>& source) {
     try {
-        return open_newest(quiet);
+        return open_newest(source);
     } catch (const Error&) {
         return nullptr;
     }
+}
+
+// For work that does not read the newest transaction, and so is not warned of its state.
+std::shared_ptr<const PoolSource> silenced(const PoolSource& source) {
+    const auto quiet = std::make_shared<PoolSource>(source);
+    quiet->notices = std::make_shared<Notices>();
+    return quiet;
 }
 
 std::shared_ptr<DeepScan> scan_of(const PoolSource& source, const Pool* newest, const OpenOptions& options) {
@@ -75,31 +80,30 @@ PoolPtr open_numbered(const std::shared_ptr<const PoolSource>& source, uint64_t 
     return open_txg(source, txg, newest);
 }
 
-PoolPtr open_present(const std::shared_ptr<const PoolSource>& source, const OpenOptions& options) {
-    PoolPtr newest = open_newest(source);
-    if (!options.checkpoint) return newest;
-    const auto checkpoint = checkpoint_of(*newest);
+PoolPtr open_checkpoint(const Pool& newest) {
+    const auto checkpoint = checkpoint_of(newest);
     if (!checkpoint)
-        fail("pool {} has no checkpoint; zwalk uberblocks lists transactions for --txg", newest->name());
-    return Pool::open(source, *checkpoint, newest.get());
+        fail("pool {} has no checkpoint; zwalk uberblocks lists transactions for --txg", newest.name());
+    return Pool::open(newest.source(), *checkpoint, &newest);
 }
 
 StorePtr open_disks(const Disks& disks, const OpenOptions& options) {
     const std::shared_ptr<PoolSource> source = source_for(disks, options);
     std::shared_ptr<DeepScan> scan;
-    PoolPtr newest =
-        options.deep || options.txg || options.checkpoint ? try_newest(*source) : open_newest(source);
+    PoolPtr newest = options.txg    ? try_newest(silenced(*source))
+                     : options.deep ? try_newest(source)
+                                    : open_newest(source);
     if (!newest && options.deep) {
         scan = scan_of(*source, nullptr, options);
         if (!restore_uberblocks(scan->finish(*options.progress), *source))
             return open_ruin(source, scan, options);
-        newest = try_newest(*source);
+        newest = options.txg ? try_newest(silenced(*source)) : open_newest(source);
     }
     if (!scan) scan = scan_of(*source, newest.get(), options);
 
     const PoolPtr pool = options.txg ? open_numbered(source, *options.txg, newest.get(), *scan, options)
-                         : options.deep || options.checkpoint ? open_present(source, options)
-                                                              : newest;
+                         : options.checkpoint ? open_checkpoint(*newest)
+                                              : newest;
     warn_of_unknown_formats(*pool);
     warn_of_missing_devices(*pool);
     return std::make_shared<ZfsStore>(pool, newest ? newest : pool, scan, options);
@@ -116,7 +120,7 @@ StoreCandidate candidate_for(const Disks& disks) {
     candidate.open = [disks](const OpenOptions& options) { return open_disks(disks, options); };
     candidate.scan = [disks](const OpenOptions& options, const ScanRequest& request) {
         const std::shared_ptr<PoolSource> source = source_for(disks, options);
-        const PoolPtr newest = try_newest(*source);
+        const PoolPtr newest = try_newest(silenced(*source));
         return run_scan_request(*scan_of(*source, newest.get(), options), newest, request, options);
     };
     return candidate;
