@@ -31,6 +31,10 @@ using ChecksumSalt = std::array<uint8_t, 32>;
 
 std::string_view checksum_name(ChecksumType type);
 
+inline bool is_salted(ChecksumType type) {
+    return type == ChecksumType::skein || type == ChecksumType::edonr || type == ChecksumType::blake3;
+}
+
 // The four words that a host of byte order `writer` stored for `data`, as values. Nothing for a type
 // that is unknown or that checks nothing. label and gang_header are SHA-256, zilog is fletcher2 and
 // zilog2 is fletcher4.

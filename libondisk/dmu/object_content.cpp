@@ -134,8 +134,9 @@ void ObjectContent::read(Range range, ExtentSink sink) const {
         const MutableBytes room = extents.room(block);
         const BlockStatus status = object_.source().read(pointer, room, fetched);
         if (status.readable()) return extents.add({bytes_of({id, 1}), status.integrity, room, status.note});
-        extents.add_pieces(bytes_of({id, 1}), status, room,
-                           pointer.has_checksum() ? Integrity::verified : Integrity::unverified);
+        extents.add_pieces(
+            bytes_of({id, 1}), status, room,
+            object_.source().reader->can_check(pointer) ? Integrity::verified : Integrity::unverified);
     };
     ReadMerger reads(*object_.source().reader, deliver);
     object_.walk(ids_of(range), [&](const BlockSpan& span) {

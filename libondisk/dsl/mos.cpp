@@ -5,6 +5,8 @@
 namespace ondisk::zfs {
 namespace {
 
+constexpr const char* salt_name = "org.illumos:checksum_salt";
+
 uint64_t named_object(const Zap& directory, std::string_view name) {
     const auto object = directory.number(name);
     if (!object) fail("the object directory has no '{}'", name);
@@ -12,6 +14,13 @@ uint64_t named_object(const Zap& directory, std::string_view name) {
 }
 
 }  // namespace
+
+std::optional<ChecksumSalt> salt_in(const ZapEntry& entry) {
+    ChecksumSalt salt{};
+    if (entry.name != salt_name || entry.value.bytes.size() != salt.size()) return std::nullopt;
+    std::copy(entry.value.bytes.begin(), entry.value.bytes.end(), salt.begin());
+    return salt;
+}
 
 Mos::Mos(std::shared_ptr<const BlockReader> reader, const BlockPointer& root)
     : objects_({std::move(reader)}, root) {
@@ -39,11 +48,7 @@ uint64_t Mos::root_dir() const { return named_object(directory(), "root_dataset"
 Nvlist Mos::config() const { return packed_nvlist(named_object(directory(), "config")); }
 
 ChecksumSalt Mos::salt() const {
-    ChecksumSalt salt{};
-    const auto value = directory().find("org.illumos:checksum_salt");
-    if (value && value->bytes.size() == salt.size())
-        std::copy_n(value->bytes.begin(), salt.size(), salt.begin());
-    return salt;
+    return salt_in({salt_name, directory().find(salt_name).value_or(ZapValue{})}).value_or(ChecksumSalt{});
 }
 
 }  // namespace ondisk::zfs

@@ -7,6 +7,9 @@
 
 namespace ondisk::zfs {
 
+// The checksum salt, if this entry of an object directory is the one that holds it.
+std::optional<ChecksumSalt> salt_in(const ZapEntry& entry);
+
 // The meta object set of one transaction. Thread-safe and cheap to copy. Methods throw Error for
 // what is lost.
 class Mos {

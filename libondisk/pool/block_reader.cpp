@@ -47,8 +47,9 @@ BlockReader::BlockReader(Setup setup) : setup_(std::move(setup)) {
 }
 
 bool BlockReader::matches(const BlockPointer& pointer, Bytes stored) const {
-    if (!pointer.has_checksum()) return true;
-    const auto actual = compute_checksum(pointer.checksum_type(), stored, pointer.endian(), setup_.salt);
+    if (!can_check(pointer)) return true;
+    const auto actual = compute_checksum(pointer.checksum_type(), stored, pointer.endian(),
+                                         setup_.salt.value_or(ChecksumSalt{}));
     return actual &&
            checksums_agree(pointer.checksum_type(), *actual, pointer.checksum(), pointer.holds_mac());
 }
@@ -68,7 +69,7 @@ BlockStatus BlockReader::read_copies(const BlockPointer& pointer, MutableBytes o
                 continue;
             }
             const VdevRead read = vdev->read(
-                {dva.offset, out.size(), pointer.physical_birth(), pointer.has_checksum()}, out, verify);
+                {dva.offset, out.size(), pointer.physical_birth(), can_check(pointer)}, out, verify);
             if (read.accepted) {
                 if (failed > 0)
                     return {Integrity::repaired, slot, fmt::format("read from copy {}", slot + 1)};
@@ -86,13 +87,13 @@ BlockStatus BlockReader::read_copies(const BlockPointer& pointer, MutableBytes o
     const RangeSet& gaps = pieced.gaps;
     status.note = gaps.empty() ? "checksum mismatch on every copy" : "unreadable sectors on every copy";
     status.as_found = true;
-    if (!pointer.has_checksum()) status.sound = gaps.complement({0, out.size()});
+    if (!can_check(pointer)) status.sound = gaps.complement({0, out.size()});
     return status;
 }
 
 BlockStatus BlockReader::read_plain(const BlockPointer& pointer, MutableBytes out) const {
     BlockStatus status = read_copies(pointer, out, [&](Bytes found) { return matches(pointer, found); });
-    if (status.readable() && !pointer.has_checksum()) status.integrity = Integrity::unverified;
+    if (status.readable() && !can_check(pointer)) status.integrity = Integrity::unverified;
     if (!status.as_found || pointer.checksum_type() != ChecksumType::fletcher4 || pointer.uses_crypt()) {
         return status;
     }
@@ -124,8 +125,8 @@ BlockStatus BlockReader::read_stored(const BlockPointer& pointer, MutableBytes o
 }
 
 bool BlockReader::continues_run(const BlockPointer& previous, const BlockPointer& next) const {
-    const auto plain = [](const BlockPointer& pointer) {
-        return pointer.has_checksum() && !pointer.dva(0).gang && pointer.psize() <= pointer.dva(0).asize;
+    const auto plain = [&](const BlockPointer& pointer) {
+        return can_check(pointer) && !pointer.dva(0).gang && pointer.psize() <= pointer.dva(0).asize;
     };
     const Dva before = previous.dva(0);
     return plain(previous) && plain(next) && before.vdev < is_linear_.size() && is_linear_[before.vdev] &&

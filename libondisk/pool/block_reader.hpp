@@ -59,7 +59,8 @@ class BlockReader {
         std::shared_ptr<const VdevTree> tree;
         // Tried after `tree`: blocks of an old transaction may since have been moved.
         std::shared_ptr<const VdevTree> later_tree;
-        ChecksumSalt salt{};
+        // Nothing if it is lost: blocks whose checksums need it are then unverified.
+        std::optional<ChecksumSalt> salt = ChecksumSalt{};
         // Made if null.
         std::shared_ptr<BlockCache> cache;
         std::shared_ptr<Notices> notices;
@@ -90,7 +91,10 @@ class BlockReader {
                          Callback<void(const Vdev&, const Allocation&)> visit) const;
     void locate(const BlockPointer& pointer, PlaceSink sink) const;
 
-    // Whether the psize bytes are those that the pointer's checksum names. True if it has none.
+    bool can_check(const BlockPointer& pointer) const {
+        return pointer.has_checksum() && (setup_.salt || !is_salted(pointer.checksum_type()));
+    }
+    // Whether the psize bytes are those that the pointer's checksum names. True if it cannot be checked.
     bool matches(const BlockPointer& pointer, Bytes stored) const;
 
     struct GangHeader {

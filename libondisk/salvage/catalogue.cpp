@@ -89,14 +89,16 @@ void Catalogue::learn_layouts(LineageId lineage, const ObjectSet& objects) {
 
 uint64_t Catalogue::add_sighting(const Sighting& sighting) {
     last_sighting_.reset();
+    const bool unchecked =
+        sighting.standing == Standing::proven && !readers.at(sighting.reader).reader->setup().salt;
     const Buffer root = sighting.root.is_hole() ? Buffer() : encode_pointer(sighting.root);
     return database_.number(
         "INSERT INTO sighting VALUES (NULL, ?, nullif(?, x''), ?, ?, ?, ?, ?, 0) ON CONFLICT DO UPDATE SET "
         "found_in = iif(excluded.txg > txg AND CAST(found_in AS TEXT) NOT LIKE 'snapshot %', "
         "excluded.found_in, found_in), "
         "txg = max(txg, excluded.txg) RETURNING id",
-        {sighting.lineage, root, sighting.root.birth(), sighting.txg, sighting.reader, sighting.standing,
-         sighting.found_in});
+        {sighting.lineage, root, sighting.root.birth(), sighting.txg, sighting.reader,
+         unchecked ? Standing::unproven : sighting.standing, sighting.found_in});
 }
 
 Sighting Catalogue::sighting(uint64_t id) {

@@ -50,7 +50,7 @@ inline constexpr uint64_t first_made_up_object = uint64_t{1} << 48;
 // grow with them. For one thread.
 class Catalogue {
   public:
-    // A way to read blocks, and a transaction that was read so.
+    // A way to read blocks, and a transaction that was read so, if there is one.
     struct Reading {
         std::shared_ptr<const BlockReader> reader;
         PoolPtr pool;
@@ -68,7 +68,8 @@ class Catalogue {
     Database& database() { return database_; }
 
     std::deque<Lineage> lineages;
-    // The first is the pool's own; the others are of earlier layouts, or of pools that came before it.
+    // The first is the pool's own; the others are of earlier layouts, or of pools that came before it,
+    // or have a salt that a scan found, or do without one.
     std::vector<Reading> readers;
     // When transactions were written, as far as uberblocks and snapshots say.
     std::map<uint64_t, Timestamp> times;

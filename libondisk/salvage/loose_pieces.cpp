@@ -7,6 +7,8 @@
 namespace ondisk::zfs {
 namespace {
 
+constexpr size_t most_loose_salts = 16;
+
 std::optional<WrappedKey> key_in_leaf(const Block& leaf) {
     std::map<std::string, Buffer, std::less<>> values;
     each_entry_in(leaf.decoder(), [&](const ZapEntry& entry) { values[entry.name] = entry.value.bytes; });
@@ -38,6 +40,18 @@ std::optional<BlockPointer> first_readable_leaf(const BlockReader& reader, const
     return std::nullopt;
 }
 
+// Whether an unchecked block of an array of dnodes is of the kind and the age that its pointer says.
+bool looks_as_named(const BlockReader& reader, const BlockPointer& pointer) {
+    if (pointer.type() != ObjectType::dnode) return false;
+    try {
+        const std::optional<Shape> shape = recognize(reader.load(pointer, nullptr)->data);
+        return shape && shape->type == pointer.type() && shape->level == pointer.level() &&
+               (shape->level == 0 ? shape->txg <= pointer.birth() : shape->txg == pointer.birth());
+    } catch (const Error&) {
+        return false;
+    }
+}
+
 }  // namespace
 
 LoosePieces::LoosePieces(const ScanIndex& scanned, Catalogue& known, Names& known_names)
@@ -50,6 +64,26 @@ LoosePieces::LoosePieces(const ScanIndex& scanned, Catalogue& known, Names& know
         const auto wrapped = key_in_leaf(*catalogue.reader()->load(found.pointer, nullptr));
         if (wrapped) add_key(catalogue.source()->keys->unlock(*wrapped));
     });
+    const size_t most_readers = catalogue.readers.size() + most_loose_salts;
+    each_unclaimed(FindingKind::salt, [&](const ScanIndex::Entry& found) {
+        each_entry_in(
+            catalogue.reader()->load(found.pointer, nullptr)->decoder(), [&](const ZapEntry& entry) {
+                if (const auto salt = salt_in(entry); salt && catalogue.readers.size() < most_readers)
+                    add_reader(salt);
+            });
+    });
+    add_reader(std::nullopt);
+}
+
+void LoosePieces::add_reader(const std::optional<ChecksumSalt>& salt) {
+    for (const Catalogue::Reading& known : catalogue.readers) {
+        if (known.reader->setup().salt == salt) return;
+    }
+    BlockReader::Setup setup = catalogue.reader()->setup();
+    setup.salt = salt;
+    // What was read unchecked must not be served to a reader that checks.
+    if (!salt) setup.cache = nullptr;
+    catalogue.readers.push_back({std::make_shared<BlockReader>(std::move(setup))});
 }
 
 void LoosePieces::each_unclaimed(FindingKind kind, Callback<void(const ScanIndex::Entry&)> pieces) const {
@@ -69,10 +103,16 @@ std::optional<size_t> LoosePieces::reader_of(const BlockPointer& pointer) const 
         return std::nullopt;
     const Scratch stored(pointer.psize());
     // Readers differ in their salt, and in the vdevs that have since been removed.
-    for (size_t reader = 0; reader < catalogue.readers.size(); ++reader) {
+    const size_t saltless = catalogue.readers.size() - 1;
+    for (size_t reader = 0; reader < saltless; ++reader) {
         if (catalogue.readers[reader].reader->read_stored(pointer, stored.bytes()).readable()) return reader;
     }
-    return std::nullopt;
+    if (!is_salted(pointer.checksum_type()) || !looks_as_named(*catalogue.readers[saltless].reader, pointer))
+        return std::nullopt;
+    catalogue.notices().warn(fmt::format(
+        "the salt of some {} checksums is lost, so those files are unverified, and may be partly overwritten",
+        checksum_name(pointer.checksum_type())));
+    return saltless;
 }
 
 std::optional<BlockSource> LoosePieces::source_for(size_t reader, const BlockPointer& pointer,

@@ -19,6 +19,7 @@ class LoosePieces {
 
     // The reader under which a pointer leads to its block. Nothing if the block is overwritten, or the
     // pointer is from a pool image stored in this pool, where addresses mean something else.
+    // The last reader has no salt, and serves only for blocks that their content can vouch for.
     std::optional<size_t> reader_of(const BlockPointer& pointer) const;
 
     // With no key if the pointer uses none, or else with the first key for which `open` does not throw
@@ -34,6 +35,8 @@ class LoosePieces {
     uint64_t make_up_objects(uint64_t count) const;
 
   private:
+    void add_reader(const std::optional<ChecksumSalt>& salt);
+
     std::vector<std::shared_ptr<const BlockKey>> keys_;
     mutable std::map<const BlockKey*, LineageId> strays_;
     mutable uint64_t next_made_up_ = first_made_up_object;

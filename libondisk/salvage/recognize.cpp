@@ -2,6 +2,7 @@
 
 #include "dmu/object_set.hpp"
 #include "dmu/zap_block.hpp"
+#include "dsl/mos.hpp"
 #include "pool/uberblock.hpp"
 #include "store/node.hpp"
 
@@ -138,14 +139,17 @@ std::optional<Shape> as_zap(const Decoder& block) {
     size_t entries = 0;
     bool directory = true;
     bool key = false;
+    bool salt = false;
     const unsigned malformed = each_entry_in(block, [&](const ZapEntry& entry) {
         ++entries;
         directory = directory && is_directory_value(entry.value);
         key = key || entry.name == "DSL_CRYPTO_MASTER_KEY_1";
+        salt = salt || salt_in(entry);
     });
     if (malformed > 0 || entries == 0 || (kind == ZapBlockKind::leaf && entries != block.u16(30)))
         return std::nullopt;
     if (key) return Shape{.kind = FindingKind::key, .type = ObjectType::zap_other};
+    if (salt) return Shape{.kind = FindingKind::salt, .type = ObjectType::object_directory};
     if (directory) return Shape{.kind = FindingKind::directory, .type = ObjectType::directory_contents};
     return std::nullopt;
 }

@@ -22,6 +22,8 @@ enum class FindingKind : uint8_t {
     key = 7,
     // An uberblock among the data: the pool holds an image of another.
     nested_uberblock = 8,
+    // The leaf of an object directory that holds the pool's checksum salt.
+    salt = 9,
 };
 
 // What a block's own bytes say about it.

@@ -234,7 +234,8 @@ Version VersionChoice::version_of(const Catalogue::Recorded& state, std::vector<
     Version version{.txg = state.remnant.txg, .found_in = sighting.found_in};
     // The transactions of a pool that came before this one are counted apart from its own.
     const Pool* present = catalogue_.present();
-    if (present == nullptr || catalogue_.readers[sighting.reader].pool->guid() == present->guid()) {
+    const PoolPtr& seen_in = catalogue_.readers[sighting.reader].pool;
+    if (present == nullptr || (seen_in && seen_in->guid() == present->guid())) {
         version.gone_by_txg = gone_by(sighting.lineage, state.remnant);
         const auto& times = catalogue_.times;
         if (const auto seen = times.find(version.txg); seen != times.end()) version.last_seen = seen->second;

@@ -120,6 +120,16 @@ def test_files_come_back_when_not_one_mos_is_left(image_copy, tmp_path):
     assert_recovered(survivors(pool) + live, got, place=by_path_alone)
 
 
+@pytest.mark.parametrize("gone, status", [(["mos"], "verified"), (["mos", "salt"], "unverified")])
+def test_salted_checksums_vouch_only_while_a_copy_of_the_salt_is_left(image_copy, tmp_path, gone, status):
+    pool = image_copy("deep-salted")
+    wipe(pool, scanned(pool, tmp_path), gone, EVERY_TXG)
+    got = undelete(pool, tmp_path / "out", "--deep")
+    assert_recovered(survivors(pool), got, place=by_path_alone)
+    assert {got.row("/" + item["path"])["status"] for item in survivors(pool)} == {status}
+    assert ("salt of some blake3 checksums is lost" in got.err) == (status == "unverified")
+
+
 def test_a_destroyed_encrypted_dataset_opens_by_its_loose_key_object(image_copy, tmp_path):
     pool = image_copy("deep-encrypted")
     wipe(pool, scanned(pool, tmp_path), ["mos"], until_loss(pool, after=2))

@@ -7,7 +7,8 @@ from .images import DATA_START
 from .trees import hashes_below
 
 EMPTY = hashlib.sha256(b"").hexdigest()
-FINDINGS = {"mos": 1, "object_set": 2, "dnodes": 3, "dnode_indirect": 4, "data_indirect": 5, "directory": 6}
+FINDINGS = {"mos": 1, "object_set": 2, "dnodes": 3, "dnode_indirect": 4, "data_indirect": 5, "directory": 6,
+            "salt": 9}
 
 
 def survivors(image, **wanted):
