@@ -4,6 +4,8 @@
 
 #include "base/text.hpp"
 
+#include "pool/embedded_checksum.hpp"
+
 namespace ondisk::zfs {
 namespace {
 
@@ -164,6 +166,12 @@ size_t BlockPointerHash::operator()(const BlockPointer& pointer) const {
         hash ^= hash >> 32;
     }
     return hash;
+}
+
+bool matches_checksum(const BlockPointer& pointer, Bytes stored, const ChecksumSalt& salt) {
+    const auto actual = compute_checksum(pointer.checksum_type(), stored, pointer.endian(), salt);
+    return actual &&
+           checksums_agree(pointer.checksum_type(), *actual, pointer.checksum(), pointer.holds_mac());
 }
 
 }  // namespace ondisk::zfs

@@ -107,4 +107,7 @@ struct BlockPointerHash {
     size_t operator()(const BlockPointer& pointer) const;
 };
 
+// Whether the psize bytes are those that the pointer names. False if it has no checksum.
+bool matches_checksum(const BlockPointer& pointer, Bytes stored, const ChecksumSalt& salt = {});
+
 }  // namespace ondisk::zfs

@@ -4,7 +4,6 @@
 #include "base/error.hpp"
 #include "base/scratch.hpp"
 #include "pool/crypt.hpp"
-#include "pool/embedded_checksum.hpp"
 #include "pool/patchwork.hpp"
 
 namespace ondisk::zfs {
@@ -47,11 +46,7 @@ BlockReader::BlockReader(Setup setup) : setup_(std::move(setup)) {
 }
 
 bool BlockReader::matches(const BlockPointer& pointer, Bytes stored) const {
-    if (!can_check(pointer)) return true;
-    const auto actual = compute_checksum(pointer.checksum_type(), stored, pointer.endian(),
-                                         setup_.salt.value_or(ChecksumSalt{}));
-    return actual &&
-           checksums_agree(pointer.checksum_type(), *actual, pointer.checksum(), pointer.holds_mac());
+    return !can_check(pointer) || matches_checksum(pointer, stored, setup_.salt.value_or(ChecksumSalt{}));
 }
 
 BlockStatus BlockReader::read_copies(const BlockPointer& pointer, MutableBytes out, Verifier verify) const {

@@ -20,12 +20,12 @@ std::optional<Stripes> plain_stripes(const StripeSurface& surface) {
     return stripes;
 }
 
-bool reads_right(const StripeSurface& surface, const Stripes& stripes, const BlockPointer& pointer,
-                 MutableBytes data) {
+bool reads_right(const StripeSurface& surface, const Stripes& stripes, const TrialBlocks& blocks,
+                 const BlockPointer& pointer, MutableBytes data) {
     StripeBlock block(surface, stripes, data, nullptr);
     block.load_data();
     block.load_needed_parity();
-    return block.rebuild().empty() && matches_checksum(pointer, data.first(pointer.psize()));
+    return block.rebuild().empty() && blocks.matches(pointer, data.first(pointer.psize()));
 }
 
 class ColumnSearch {
@@ -53,6 +53,11 @@ class ColumnSearch {
         for (size_t depth = 0; depth <= most_guessed_columns && !is_finished();) {
             depth = sweep(depth) ? 0 : depth + 1;
         }
+        among_twins_ = true;
+        std::replace_if(
+            tried_with_.begin(), tried_with_.end(), [](size_t vacant) { return vacant > 0; }, SIZE_MAX);
+        guesses_left_ = std::max(guesses_left_, guesses_among_twins);
+        for (bool more = true; more && !is_finished();) more = sweep(SIZE_MAX);
         settle();
         ColumnChoices choices;
         for (const Place& place : places_) choices.push_back(place.choice);
@@ -61,6 +66,7 @@ class ColumnSearch {
 
   private:
     static constexpr size_t most_guessed_columns = 6;
+    static constexpr uint64_t guesses_among_twins = 20'000;
 
     struct Place {
         bool was_vacant = false;
@@ -74,10 +80,12 @@ class ColumnSearch {
     struct Attempt {
         Allocation copy;
         Stripes stripes;
+        std::vector<unsigned> vacant_children;
         std::vector<unsigned> vacant_data;
         // How many of those must be guessed for the known parity to cover the rest.
         size_t depth = 0;
-        size_t vacant = 0;
+
+        size_t vacant() const { return vacant_children.size(); }
     };
 
     bool is_vacant(size_t child) const {
@@ -101,10 +109,10 @@ class ColumnSearch {
         for (unsigned column = 0; column < stripe.columns && stripe.column_size(column) > 0; ++column) {
             const unsigned child = layout_.spot(stripe.column_address(column)).child;
             if (!is_vacant(child)) continue;
-            ++attempt.vacant;
+            attempt.vacant_children.push_back(child);
             if (column >= stripe.parity) attempt.vacant_data.push_back(child);
         }
-        attempt.depth = attempt.vacant - std::min<size_t>(attempt.vacant, stripe.parity);
+        attempt.depth = attempt.vacant() - std::min<size_t>(attempt.vacant(), stripe.parity);
         return attempt;
     }
 
@@ -128,9 +136,9 @@ class ColumnSearch {
         }
         const auto easiest =
             std::min_element(attempts.begin(), attempts.end(),
-                             [](const Attempt& a, const Attempt& b) { return a.vacant < b.vacant; });
-        if (attempts.empty() || easiest->depth > depth || easiest->vacant >= tried_with_[index]) return;
-        tried_with_[index] = easiest->vacant;
+                             [](const Attempt& a, const Attempt& b) { return a.vacant() < b.vacant(); });
+        if (attempts.empty() || easiest->depth > depth || easiest->vacant() >= tried_with_[index]) return;
+        tried_with_[index] = easiest->vacant();
         const Scratch data(easiest->stripes.parts[0].data_sectors << layout_.geometry().ashift);
         if (!guess_data(*easiest, pointer, data.bytes())) return;
         tried_with_[index] = 0;
@@ -144,8 +152,10 @@ class ColumnSearch {
         const auto is_right = [&] {
             throw_if_cancelled();
             guesses_left_ -= std::min<uint64_t>(guesses_left_, divide_up(data.size(), 16 * KiB));
-            return reads_right(surface, attempt.stripes, pointer, data);
+            return reads_right(surface, attempt.stripes, blocks_, pointer, data);
         };
+        if (among_twins_)
+            return guess_twins(attempt.vacant_children, attempt.stripes.parts[0].parity, is_right);
         return any_subset(
             static_cast<unsigned>(attempt.vacant_data.size()), static_cast<unsigned>(attempt.depth),
             [&](std::span<const unsigned> picked) { return guess_columns(attempt, picked, 0, is_right); });
@@ -165,6 +175,24 @@ class ColumnSearch {
         }
         place.clear();
         return found;
+    }
+
+    // Blocks of one sector leave each place a few candidates that look alike. Among so few, parity columns
+    // can be guessed as well, and so a block can be read that has data on a missing disk.
+    bool guess_twins(std::span<const unsigned> vacant, size_t may_stay_empty, Callback<bool()> is_right) {
+        if (vacant.empty()) return is_right();
+        std::vector<Leaf>& place = children_[vacant[0]].leaves;
+        bool found = false;
+        for (const size_t candidate : std::vector(free_)) {
+            if (found || guesses_left_ == 0 || places_[vacant[0]].votes[candidate] == 0) continue;
+            place.assign(1, leaves_[candidate]);
+            std::erase(free_, candidate);
+            found = guess_twins(vacant.subspan(1), may_stay_empty, is_right);
+            free_.push_back(candidate);
+        }
+        place.clear();
+        return found || (may_stay_empty > 0 && guesses_left_ > 0 &&
+                         guess_twins(vacant.subspan(1), may_stay_empty - 1, is_right));
     }
 
     // With the data known, so is every column of the copy.
@@ -247,6 +275,7 @@ class ColumnSearch {
     // learn.
     std::vector<size_t> tried_with_;
     uint64_t guesses_left_;
+    bool among_twins_ = false;
 };
 
 }  // namespace
@@ -265,7 +294,7 @@ unsigned count_sound_copies(const StripeLayout& layout, uint64_t vdev, std::span
             const StripeSurface surface(layout, children, copy);
             const std::optional<Stripes> stripes = plain_stripes(surface);
             const Scratch data(round_up(copy.size, uint64_t{1} << layout.geometry().ashift));
-            if (stripes && reads_right(surface, *stripes, blocks[index], data.bytes())) ++sound;
+            if (stripes && reads_right(surface, *stripes, blocks, blocks[index], data.bytes())) ++sound;
         }
     }
     return sound;
@@ -281,7 +310,7 @@ unsigned count_sound_copies(const DevicePtr& device, uint64_t vdev, TrialBlocks&
             ++tried;
             const Scratch data(copy.size);
             if (copy.offset >> 62 != 0 || !leaf.read(copy.offset, data.bytes()).empty()) continue;
-            if (!matches_checksum(pointer, data.bytes())) continue;
+            if (!blocks.matches(pointer, data.bytes())) continue;
             ++sound;
             blocks.add_children(pointer, data.bytes());
         }

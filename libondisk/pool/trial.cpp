@@ -8,17 +8,12 @@ constexpr uint64_t largest_trial_block = 128 * KiB;
 }  // namespace
 
 bool can_try(const BlockPointer& pointer) {
-    if (pointer.is_hole() || pointer.is_embedded() || pointer.uses_crypt() || pointer.fault() != nullptr)
-        return false;
+    if (pointer.is_hole() || pointer.is_embedded() || pointer.fault() != nullptr) return false;
     // A block of zeros matches any blank disk.
     if (pointer.checksum() == Checksum{}) return false;
     const ChecksumType type = pointer.checksum_type();
     return type == ChecksumType::fletcher2 || type == ChecksumType::fletcher4 ||
-           type == ChecksumType::sha256 || type == ChecksumType::sha512;
-}
-
-bool matches_checksum(const BlockPointer& pointer, Bytes stored) {
-    return compute_checksum(pointer.checksum_type(), stored, pointer.endian()) == pointer.checksum();
+           type == ChecksumType::sha256 || type == ChecksumType::sha512 || is_salted(type);
 }
 
 void harvest_pointers(const Decoder& metadata, Callback<void(const BlockPointer&)> found) {
@@ -37,8 +32,15 @@ bool holds_pointers(const BlockPointer& pointer) {
     return pointer.level() > 0 || pointer.type() == ObjectType::dnode || pointer.type() == ObjectType::objset;
 }
 
+bool TrialBlocks::matches(const BlockPointer& pointer, Bytes stored) const {
+    if (!is_salted(pointer.checksum_type())) return matches_checksum(pointer, stored);
+    return std::any_of(salts_.begin(), salts_.end(),
+                       [&](const ChecksumSalt& salt) { return matches_checksum(pointer, stored, salt); });
+}
+
 void TrialBlocks::add(const BlockPointer& pointer) {
     if (is_full() || !can_try(pointer) || pointer.psize() > largest_trial_block) return;
+    if (is_salted(pointer.checksum_type()) && salts_.empty()) return;
     if (known_.insert(pointer).second) pointers_.push_back(pointer);
 }
 

@@ -17,9 +17,8 @@ struct TrialScore {
     unsigned wrong = 0;
 };
 
-// Whether the pointer has a checksum that can be tested with no key or salt.
+// Whether the pointer has a checksum that can be tested. None needs a key.
 bool can_try(const BlockPointer& pointer);
-bool matches_checksum(const BlockPointer& pointer, Bytes stored);
 
 // Finds, in any metadata, the pointers that can be tried. All lie at multiples of 64 bytes.
 void harvest_pointers(const Decoder& metadata, Callback<void(const BlockPointer&)> found);
@@ -27,7 +26,11 @@ void harvest_pointers(const Decoder& metadata, Callback<void(const BlockPointer&
 // A bounded set of small blocks to try, which grows as the metadata among them is read.
 class TrialBlocks {
   public:
-    explicit TrialBlocks(size_t limit) : limit_(limit) {}
+    // Blocks with salted checksums are taken only if there are salts to try.
+    explicit TrialBlocks(size_t limit, std::vector<ChecksumSalt> salts = {})
+        : limit_(limit), salts_(std::move(salts)) {}
+
+    bool matches(const BlockPointer& pointer, Bytes stored) const;
 
     void add(const BlockPointer& pointer);
     // `stored` is the verified block, or empty; if it is metadata, its pointers are added.
@@ -39,6 +42,7 @@ class TrialBlocks {
 
   private:
     size_t limit_;
+    std::vector<ChecksumSalt> salts_;
     std::vector<BlockPointer> pointers_;
     std::unordered_set<BlockPointer, BlockPointerHash> known_;
 };

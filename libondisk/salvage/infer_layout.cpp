@@ -102,7 +102,7 @@ class LayoutSolver {
         }
         std::stable_sort(pointers.begin(), pointers.end(),
                          [](auto* a, auto* b) { return a->birth() > b->birth(); });
-        TrialBlocks blocks(inference_block_limit);
+        TrialBlocks blocks(inference_block_limit, sample_.salts());
         for (size_t device = 0; device < devices_.size(); ++device) {
             const std::vector<Anchor>& anchors = sample_.anchors(device);
             for (size_t at = 0; at < anchors.size() && may_join(device, id);

@@ -2,6 +2,7 @@
 
 #include "base/cancel.hpp"
 #include "base/scratch.hpp"
+#include "dsl/mos.hpp"
 
 namespace ondisk::zfs {
 namespace {
@@ -16,6 +17,8 @@ constexpr uint64_t largest_anchor = 32 * KiB;
 // others read 64 MiB each, at even steps over the rest.
 constexpr unsigned leading_rounds = 5;
 constexpr unsigned all_rounds = leading_rounds + 64;
+// The disks may hold earlier pools, or images of others.
+constexpr size_t most_sampled_salts = 4;
 constexpr size_t longest_expansion = 128 * KiB;
 
 }  // namespace
@@ -84,6 +87,7 @@ void SurfaceSample::harvest(Bytes chunk) {
 // Metadata is plain, or compressed with lz4 or, in old pools, lzjb.
 void SurfaceSample::harvest_sector(Bytes rest) {
     const auto take = [&](Bytes plain) {
+        note_salt(plain);
         // A few from each block for each vdev, small ones above all, so that the sample is spread widely.
         std::array<unsigned, 16> taken{};
         for (const Endian endian : {Endian::little, Endian::big}) {
@@ -96,6 +100,7 @@ void SurfaceSample::harvest_sector(Bytes rest) {
         }
     };
     take(rest.first(sector_size));
+    note_salt(rest);
     const Scratch scratch(longest_expansion);
     const MutableBytes plain = scratch.bytes();
     const uint32_t length = load<uint32_t>(rest.data(), Endian::big);
@@ -106,6 +111,19 @@ void SurfaceSample::harvest_sector(Bytes rest) {
     }
     const Bytes stored = rest.first(std::min<size_t>(rest.size(), 2 * sector_size));
     take(plain.first(decompress(CompressionType::lzjb, stored, plain.first(4 * KiB))));
+}
+
+void SurfaceSample::note_salt(Bytes plain) {
+    constexpr size_t leaf_size = 16 * KiB;
+    if (plain.size() < leaf_size) return;
+    for (const Endian endian : {Endian::little, Endian::big}) {
+        each_entry_in({plain.first(leaf_size), endian}, [&](const ZapEntry& entry) {
+            const std::optional<ChecksumSalt> salt = salt_in(entry);
+            if (salt && salts_.size() < most_sampled_salts &&
+                std::count(salts_.begin(), salts_.end(), *salt) == 0)
+                salts_.push_back(*salt);
+        });
+    }
 }
 
 void SurfaceSample::note_pointer(const BlockPointer& pointer) {

@@ -24,6 +24,7 @@ class SurfaceSample {
     bool extend();
 
     const std::vector<BlockPointer>& pointers() const { return pointers_; }
+    const std::vector<ChecksumSalt>& salts() const { return salts_; }
     const std::vector<Anchor>& anchors(size_t device) const { return surfaces_[device].anchors; }
 
   private:
@@ -39,12 +40,14 @@ class SurfaceSample {
     void harvest(Bytes chunk);
     void harvest_sector(Bytes rest);
     void note_pointer(const BlockPointer& pointer);
+    void note_salt(Bytes plain);
     void match(Surface& surface, uint64_t offset, Bytes chunk, Endian endian) const;
 
     std::vector<Surface> surfaces_;
     Progress& progress_;
     unsigned round_ = 0;
     std::vector<BlockPointer> pointers_;
+    std::vector<ChecksumSalt> salts_;
     std::unordered_set<BlockPointer, BlockPointerHash> known_;
     // The small fletcher4 blocks, by the first word of their checksum, which is the plain sum of their words.
     std::unordered_multimap<uint64_t, size_t> by_sum_;

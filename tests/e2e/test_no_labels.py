@@ -28,6 +28,15 @@ def test_pool_comes_out_exactly_with_no_hints(image_copy, tmp_path, name, gone):
     assert_first_dataset_exact(pool, tmp_path)
 
 
+@pytest.mark.parametrize("name, gone", [("twins-salted", []), ("twins-encrypted", []),
+                                        *(("twins-sparse", [f"disk{number}.img"]) for number in range(8))])
+def test_disks_that_no_small_block_tells_apart_are_ordered_by_a_large_one(image_copy, tmp_path, name, gone):
+    pool = stripped(image_copy(name))
+    pool.drop(*gone)
+    for attempt, source in enumerate([pool.disks, pool.disks[::-1]]):
+        assert_extracts_exactly(pool, tmp_path / str(attempt), "--deep", source=source)
+
+
 def test_printed_layout_can_be_assumed_and_a_wrong_one_verifies_nothing_wrong(image_copy, tmp_path):
     pool = stripped(image_copy("raidz2"))
     layout = re.search("layout '(.*?)'", zwalk("info", pool, "--deep").err)[1]
