@@ -285,16 +285,17 @@ ColumnChoices search_columns(const StripeLayout& layout, uint64_t vdev, std::vec
     return ColumnSearch(layout, vdev, std::move(children), candidates, blocks).run();
 }
 
-unsigned count_sound_copies(const StripeLayout& layout, uint64_t vdev, std::span<const StripeChild> children,
-                            const TrialBlocks& blocks) {
-    unsigned sound = 0;
+SoundCopies count_sound_copies(const StripeLayout& layout, uint64_t vdev,
+                               std::span<const StripeChild> children, const TrialBlocks& blocks) {
+    SoundCopies sound;
     for (size_t index = 0, tried = 0; index < blocks.size() && tried < most_counted_copies; ++index) {
         for (const Allocation& copy : copies_on(blocks[index], vdev)) {
             ++tried;
             const StripeSurface surface(layout, children, copy);
             const std::optional<Stripes> stripes = plain_stripes(surface);
             const Scratch data(round_up(copy.size, uint64_t{1} << layout.geometry().ashift));
-            if (stripes && reads_right(surface, *stripes, blocks, blocks[index], data.bytes())) ++sound;
+            if (stripes && reads_right(surface, *stripes, blocks, blocks[index], data.bytes()))
+                sound = {sound.count + 1, std::max(sound.newest_birth, copy.birth)};
         }
     }
     return sound;

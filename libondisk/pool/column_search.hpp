@@ -15,10 +15,16 @@ using ColumnChoices = std::vector<std::optional<size_t>>;
 ColumnChoices search_columns(const StripeLayout& layout, uint64_t vdev, std::vector<StripeChild> children,
                              std::span<const DevicePtr> candidates, TrialBlocks& blocks);
 
-// How many copies of the blocks read right as they lie, with only missing columns rebuilt.
-unsigned count_sound_copies(const StripeLayout& layout, uint64_t vdev, std::span<const StripeChild> children,
-                            const TrialBlocks& blocks);
-// The same for a device taken as a single disk or mirror side. It gives up on a device that shows none early.
+struct SoundCopies {
+    unsigned count = 0;
+    uint64_t newest_birth = 0;
+};
+
+// The copies of the blocks that read right as they lie, with only missing columns rebuilt.
+SoundCopies count_sound_copies(const StripeLayout& layout, uint64_t vdev,
+                               std::span<const StripeChild> children, const TrialBlocks& blocks);
+// Their number for a device taken as a single disk or mirror side. It gives up on a device that shows none
+// early.
 unsigned count_sound_copies(const DevicePtr& device, uint64_t vdev, TrialBlocks& blocks);
 
 // A leaf whose errors count against no real disk.

@@ -20,6 +20,8 @@ constexpr unsigned most_idle_rounds = 2;
 struct TestedVdev {
     PlannedVdev plan;
     unsigned sound = 0;
+    // Of those copies, on a RAID-Z or dRAID.
+    uint64_t newest_birth = 0;
 };
 
 size_t disks_in(const PlannedVdev& vdev) {
@@ -50,6 +52,7 @@ class LayoutSolver {
                 if (tested.sound > best.sound) best = std::move(tested);
             }
             if (best.sound == 0) continue;
+            if (hints_.empty()) best = widened(id, std::move(best));
             take(best.plan);
             plan.resize(std::max<size_t>(plan.size(), id + 1));
             plan[id] = std::move(best.plan);
@@ -173,6 +176,26 @@ class LayoutSolver {
         return best;
     }
 
+    // An expansion leaves most blocks at their old places too, so the old width may read more of them than
+    // the new one does. It cannot read those that were written since.
+    TestedVdev widened(uint64_t id, TestedVdev best) const {
+        VdevShape shape = best.plan.shape.value_or(VdevShape());
+        if (shape.kind != VdevKind::raidz) return best;
+        uint64_t newest = 0;
+        const TrialBlocks blocks = blocks_on(id);
+        for (size_t index = 0; index < blocks.size(); ++index)
+            newest = std::max(newest, blocks[index].physical_birth());
+        uint64_t widest = shape.parity;
+        for (size_t device = 0; device < devices_.size(); ++device) widest += may_join(device, id) ? 1U : 0U;
+        while (best.newest_birth < newest && ++shape.width <= std::min<uint64_t>(widest, 255)) {
+            for (const ShapeGuess& guess : guess_shapes(sample_, devices_, id, shape)) {
+                TestedVdev wider = test_columns(id, guess);
+                if (wider.newest_birth > best.newest_birth) best = std::move(wider);
+            }
+        }
+        return best;
+    }
+
     TestedVdev order_columns(uint64_t id, const VdevShape& shape,
                              const std::vector<std::optional<PlannedDisk>>& candidates) const {
         std::vector<DevicePtr> devices;
@@ -189,7 +212,9 @@ class LayoutSolver {
             tested.plan.disks.push_back(choice ? candidates[*choice] : std::nullopt);
             if (choice) children[child].leaves.push_back(trial_leaf(devices[*choice]));
         }
-        tested.sound = count_sound_copies(*layout, id, children, blocks_on(id));
+        const SoundCopies sound = count_sound_copies(*layout, id, children, blocks_on(id));
+        tested.sound = sound.count;
+        tested.newest_birth = sound.newest_birth;
         const bool is_readable =
             shape.kind == VdevKind::draid || disks_in(tested.plan) + shape.parity >= shape.width;
         return is_readable && tested.sound >= fewest_sound_copies ? tested : TestedVdev();

@@ -21,6 +21,7 @@ def assert_first_dataset_exact(pool, folder, *flags, source=None):
 @pytest.mark.parametrize("name, gone", [
     ("mirror", []), ("stripe", []), ("raidz1-4k", ["disk6.img"]), ("raidz3", ["disk2.img", "disk9.img"]),
     ("draid1", []), ("draid2-spared", []), ("expanded", []), ("removed", []), ("version1", []),
+    ("expanded-idle", []), ("expanded-idle", ["disk5.img"]), ("expanded-idle", ["disk1.img"]),
 ])
 def test_pool_comes_out_exactly_with_no_hints(image_copy, tmp_path, name, gone):
     pool = stripped(image_copy(name))
