@@ -20,13 +20,14 @@ BlockPlacer::BlockPlacer(Catalogue& catalogue, Names& names, const BlockSource& 
       source_(source),
       per_block_(block->data.size() / Dnode::slot_size) {
     const AttributeLayouts assumed;
+    std::optional<unsigned> unlinked_slot;
     each_dnode_in(
         block,
         [&](unsigned slot, const Dnode& dnode) {
-            starts_object_set_ |=
-                slot == 1 && (dnode.type() == ObjectType::master_node || dnode.type() == ObjectType::zvol);
+            if (slot == 1 && (dnode.type() == ObjectType::master_node || dnode.type() == ObjectType::zvol))
+                certain_id_ = 0;
             holds_volume_ |= dnode.type() == ObjectType::zvol;
-            holds_unlinked_set_ |= dnode.type() == ObjectType::unlinked_set;
+            if (dnode.type() == ObjectType::unlinked_set) unlinked_slot = slot;
             try {
                 if (const uint64_t salt = founding_salt({source, dnode})) {
                     residents_.push_back({slot, dnode, salt});
@@ -40,6 +41,13 @@ BlockPlacer::BlockPlacer(Catalogue& catalogue, Names& names, const BlockSource& 
             }
         },
         [](unsigned, const std::string&) {});
+    // The root is its own parent, and is made right after the unlinked set.
+    for (const Resident& root : residents_) {
+        if (unlinked_slot && root.slot == *unlinked_slot + 1 && root.node &&
+            root.node->type == NodeType::dir && root.node->parent % per_block_ == root.slot) {
+            certain_id_ = root.node->parent / per_block_;
+        }
+    }
 }
 
 void BlockPlacer::each_child(const Resident& directory, Callback<void(const Entry&)> children) const {
@@ -113,12 +121,16 @@ void BlockPlacer::vote_by_children(Votes& votes) {
 }
 
 bool BlockPlacer::contradicted(const ArrayPlace& placement) {
-    if (starts_object_set_ && placement.block_id != 0) return true;
+    if (certain_id_ ? *certain_id_ != placement.block_id : placement.block_id == 0) return true;
     for (const Resident& resident : residents_) {
         const uint64_t object = placement.block_id * per_block_ + resident.slot;
         if (!resident.node) {
-            const auto& salts = catalogue_.lineages[placement.lineage].salts;
-            if (const auto salt = salts.find(object); salt != salts.end() && salt->second != resident.born)
+            // All datasets number their first objects alike, but each is made in a transaction of its own.
+            const Lineage& lineage = catalogue_.lineages[placement.lineage];
+            const auto salt = lineage.salts.find(object);
+            if (salt != lineage.salts.end()
+                    ? salt->second != resident.born
+                    : lineage.founded != 0 && lineage.founded != resident.dnode.data_birth())
                 return true;
             continue;
         }
@@ -186,14 +198,9 @@ std::optional<LineageId> BlockPlacer::lineage_at(uint64_t block_id) {
 }
 
 std::optional<uint64_t> BlockPlacer::own_id() const {
-    if (starts_object_set_) return 0;
+    if (certain_id_) return certain_id_;
     std::set<uint64_t> ids;
     for (const Resident& directory : residents_) {
-        // The root is its own parent, and is made together with the unlinked set.
-        if (holds_unlinked_set_ && directory.node && directory.node->type == NodeType::dir &&
-            directory.node->parent % per_block_ == directory.slot) {
-            return directory.node->parent / per_block_;
-        }
         each_child(directory, [&](const Entry& child) {
             const uint64_t id = child.node / per_block_;
             for (const Resident& resident : residents_) {

@@ -54,9 +54,9 @@ class BlockPlacer {
     BlockSource source_;
     uint64_t per_block_;
     std::vector<Resident> residents_;
-    bool starts_object_set_ = false;
+    // Known if it holds a master node, a volume or a root directory.
+    std::optional<uint64_t> certain_id_;
     bool holds_volume_ = false;
-    bool holds_unlinked_set_ = false;
 };
 
 }  // namespace ondisk::zfs

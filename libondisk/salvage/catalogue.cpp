@@ -128,6 +128,7 @@ void Catalogue::add_anchor(LineageId lineage, uint64_t object, uint64_t born, ui
 void Catalogue::add_salt_anchor(LineageId lineage, uint64_t number, const Object& object) {
     const uint64_t salt = founding_salt(object);
     if (salt == 0 || number >= first_made_up_object) return;
+    if (lineages[lineage].salts.empty()) lineages[lineage].founded = object.dnode().data_birth();
     lineages[lineage].salts.emplace(number, salt);
     add_anchor(lineage, number, salt, 0, object.dnode());
 }

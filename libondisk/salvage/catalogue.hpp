@@ -26,6 +26,8 @@ struct Lineage {
     bool has_gaps = false;
     // The founding salts, by object.
     std::map<uint64_t, uint64_t> salts;
+    // When the first of those that was found had been written; 0 until then.
+    uint64_t founded = 0;
 };
 
 // An occasion on which dnodes of a lineage were seen.

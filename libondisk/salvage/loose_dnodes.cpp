@@ -104,6 +104,7 @@ class LooseDnodes {
     void queue_lone_block(const ScanIndex::Entry& found) {
         const BlockPtr block = catalogue_.reader()->load(found.pointer, nullptr);
         std::optional<size_t> reader;
+        bool salt_fits = false;
         bool points_anywhere = false;
         bool encrypted = false;
         each_dnode_in(
@@ -113,7 +114,12 @@ class LooseDnodes {
                 if (first.is_hole() || first.is_embedded()) return;
                 points_anywhere = points_anywhere || first.has_checksum();
                 encrypted = encrypted || first.uses_crypt();
-                if (!reader) reader = pieces_.reader_of(first);
+                const bool salted = is_salted(first.checksum_type());
+                if (salt_fits || (reader && !salted)) return;
+                if (const auto fitting = pieces_.reader_of(first)) {
+                    reader = fitting;
+                    salt_fits = salted;
+                }
             },
             [](unsigned, const std::string&) {});
         if (encrypted) return add_encrypted_files(block, found.txg);

@@ -40,9 +40,9 @@ std::optional<BlockPointer> first_readable_leaf(const BlockReader& reader, const
     return std::nullopt;
 }
 
-// Whether an unchecked block of an array of dnodes is of the kind and the age that its pointer says.
+// Whether an unchecked block of pointers or dnodes is of the kind and the age that its pointer says.
 bool looks_as_named(const BlockReader& reader, const BlockPointer& pointer) {
-    if (pointer.type() != ObjectType::dnode) return false;
+    if (pointer.type() != ObjectType::dnode && pointer.level() == 0) return false;
     try {
         const std::optional<Shape> shape = recognize(reader.load(pointer, nullptr)->data);
         return shape && shape->type == pointer.type() && shape->level == pointer.level() &&

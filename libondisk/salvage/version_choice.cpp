@@ -117,6 +117,10 @@ void VersionChoice::add_lineage(LineageId lineage) {
 }
 
 void VersionChoice::add_identity(LineageId lineage, States states) {
+    // A loose block is dated by its newest pointer, which a rename or a change of mode leaves as it was.
+    std::stable_sort(states.begin(), states.end(), [](const auto& a, const auto& b) {
+        return std::tie(a.remnant.txg, a.remnant.node.ctime) > std::tie(b.remnant.txg, b.remnant.node.ctime);
+    });
     std::optional<Remnant> live = catalogue_.live_state(lineage, states.front().remnant.node.id);
     if (live && !live->same_identity(states.front().remnant.node)) live.reset();
 

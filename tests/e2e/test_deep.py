@@ -99,6 +99,14 @@ def test_paths_are_rebuilt_from_whatever_structure_is_left(image_copy, tmp_path,
     assert_nothing_invented(pool, got)
 
 
+@pytest.mark.parametrize("name", ["deep-deleted", "deep-recreated", "deep-salted"])
+def test_lone_blocks_of_several_datasets_are_kept_apart_when_no_live_one_is_left(image_copy, tmp_path, name):
+    pool = image_copy(name)
+    wipe(pool, scanned(pool, tmp_path), ["mos", "object_set", "dnode_indirect"], EVERY_TXG)
+    got = undelete(pool, tmp_path / "out", "--deep", status=None)
+    assert_recovered(survivors(pool), got, place=by_path_alone)
+
+
 def test_a_lone_indirect_block_gives_the_content_with_its_size_as_a_guess(image_copy, tmp_path):
     pool = image_copy("deep-overwritten")
     wipe(pool, scanned(pool, tmp_path), ["dnodes"], until_loss(pool))
