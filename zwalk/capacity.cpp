@@ -5,8 +5,7 @@
 #include "frontend/text_view.hpp"
 #include "inspect/space_accounts.hpp"
 #include "pool/label.hpp"
-#include "zfs/zfs_store.hpp"
-#include "zwalk/commands.hpp"
+#include "zwalk/views.hpp"
 
 namespace zwalk {
 using namespace ondisk;
@@ -55,10 +54,7 @@ zfs::PoolCapacity measured_capacity(Context& context) {
     for (const char* option : {"disk-size", "vdevs", "ashift"}) {
         if (context.args().has(option)) throw UsageError(fmt::format("--{} goes with --layout", option));
     }
-    const auto* store = dynamic_cast<const zfs::ZfsStore*>(context.store().get());
-    if (store == nullptr)
-        fail("capacity is explained only for ZFS pools; zwalk info gives the size of this store");
-    return zfs::accounted_capacity(store->pool(), [&](const std::string& why) { context.warn(why); });
+    return zfs::accounted_capacity(zfs_pool(context), [&](const std::string& why) { context.warn(why); });
 }
 
 std::string asize_reason(const zfs::VdevShape& shape) {

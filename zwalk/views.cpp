@@ -50,10 +50,16 @@ zfs::NamedSet open_set(Context& context, const std::string& name) {
 const zfs::PoolPtr& pool_of(const Store& store) {
     const auto* zfs_store = dynamic_cast<const zfs::ZfsStore*>(&store);
     if (zfs_store == nullptr) {
+        const std::string format = store.summary().format;
+        if (format == "zfs") {
+            fail(
+                "this command needs a transaction of the pool, and none can be read; zrecover undelete "
+                "--deep recovers the files that remain");
+        }
         fail(
             "this command is for ZFS, and the devices hold {}; try zwalk inspect, or --pool for a pool "
             "inside it",
-            store.summary().format);
+            format);
     }
     return zfs_store->pool();
 }

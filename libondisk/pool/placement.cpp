@@ -96,14 +96,16 @@ class Placement {
         }
     }
 
-    // Ditto copies may lie at the same offset of two vdevs, so a candidate goes where most blocks match.
+    // Ditto copies may lie at the same offset of two vdevs, so a candidate goes where most blocks match. If
+    // no label describes that vdev, it waits for the tree of the MOS.
     void fill_sides(const VdevNode& root) {
         for (const Member& candidate : candidates_) {
             if (is_used(candidate)) continue;
             const VdevNode* best = nullptr;
             unsigned most = 0;
             for (const VdevNode& top : root.children) {
-                if (top.is_striped() || vacant_disk(top, members_) == nullptr) continue;
+                if (top.is_striped() || (top.type != "missing" && vacant_disk(top, members_) == nullptr))
+                    continue;
                 const unsigned sound = count_sound_copies(candidate.device, top.id, blocks_);
                 if (sound > most) best = &top;
                 most = std::max(most, sound);

@@ -121,6 +121,7 @@ def test_files_come_back_when_not_one_mos_is_left(image_copy, tmp_path):
     pool = image_copy("deep-deleted")
     wipe(pool, scanned(pool, tmp_path), ["mos"], EVERY_TXG)
     assert "--deep" in zwalk("datasets", pool, status=1).err
+    assert "needs a transaction of the pool" in zwalk("capacity", pool, "--deep", status=1).err
     got = undelete(pool, tmp_path / "out", "--deep")
     assert "no transaction of the pool can be read" in got.err
     live = [{**entry, "dataset": "tank", "path": path}

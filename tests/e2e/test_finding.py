@@ -118,3 +118,10 @@ def test_unlabelled_disk_of_another_pool_is_not_placed(image, image_copy):
     stranger.zero_labels()
     for name in ("mirror", "raidz2"):
         assert [row["state"] for row in members(image(name).without("disk1.img"), stranger)].count("MISSING") == 1
+
+
+@pytest.mark.parametrize("labelled, bare", [("disk0.img", "disk2.img"), ("disk3.img", "disk1.img")])
+def test_unlabelled_side_of_one_mirror_does_not_fill_a_gap_in_another(image_copy, tmp_path, labelled, bare):
+    pool = image_copy("mirrors")
+    pool.disk(bare).zero_labels()
+    assert_extracts_exactly(pool, tmp_path, source=[pool.disk(labelled), pool.disk(bare)])
