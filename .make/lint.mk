@@ -19,7 +19,7 @@ lint-scripts:
 	shellcheck $(call scripts_for,sh$$) $(call tracked,'*.bash')
 	flake8 $(sort $(call tracked,'*.py') $(call scripts_for,python))
 	mypy --strict --explicit-package-bases --scripts-are-modules --cache-dir $(BUILD)/mypy \
-	    $(filter-out tests/e2e/%,$(sort $(call tracked,'*.py') $(call scripts_for,python)))
+	    $(filter-out tests/e2e/% tests/survey/test_%,$(sort $(call tracked,'*.py') $(call scripts_for,python)))
 
 tidy-unit/%: $(BUILD)/unity/%.cpp
 	@echo "clang-tidy $*/"

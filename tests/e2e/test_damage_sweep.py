@@ -42,16 +42,20 @@ def older_extractions(pool, folder, said):
             yield extract(pool, folder / str(txg), pool.key_flags, "--txg", txg, status=None)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("name", IMAGES)
-def test_random_damage_never_yields_a_wrong_byte(image, image_copy, tmp_path, name, seed):
-    pool = image_copy(name)
-    (sectors, stretches, whole_disks)[seed % 3](pool, random.Random(f"{name} {seed}"))
+def assert_damage_is_reported(pool, whole, harm, source, tmp_path):
+    harm(pool, source)
     got = extract(pool, tmp_path / "hurt", pool.key_flags, status=(0, 1, 3))
-    originals = extract(image(name), tmp_path / "whole", pool.key_flags)
-    older = list(older_extractions(image(name), tmp_path, got.err))
+    originals = extract(whole, tmp_path / "whole", pool.key_flags)
+    older = list(older_extractions(whole, tmp_path, got.err))
     assert_no_wrong_byte(got, originals, older)
     if got.status == 0 and not older:
         assert sorted(row["output"] for row in got.rows) == sorted(row["output"] for row in originals.rows)
         assert {row["status"] for row in got.rows} == {"verified"}
     zwalk("verify", pool, pool.key_flags, status=(0, 1, 3))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("name", IMAGES)
+def test_random_damage_never_yields_a_wrong_byte(image, image_copy, tmp_path, name, seed):
+    harm = (sectors, stretches, whole_disks)[seed % 3]
+    assert_damage_is_reported(image_copy(name), image(name), harm, random.Random(f"{name} {seed}"), tmp_path)

@@ -77,16 +77,20 @@ def test_a_record_from_a_big_endian_host_reads_the_same(image_copy):
     assert our_history(zwalk("history", mixed, "--json").json()["records"]) == printed_history(mixed.truth)
 
 
-@pytest.mark.parametrize("name", ["basic", "lineage", "examined"])
-def test_diff_is_what_zfs_diff_prints(image, name):
+def diff_as_zfs_prints_it(pool, earlier, later):
     marks = {"added": "+", "removed": "-", "modified": "M", "renamed": "R"}
     types = {"file": "F", "dir": "/", "symlink": "@"}
+    changes = zwalk("diff", pool, pool.key_flags, "--from", earlier, "--to", later, "--json").json()["changes"]
+    return sorted([marks[row["change"]], types[row["type"]], row["path"]]
+                  + ([row["new_path"]] if "new_path" in row else [])
+                  + ([f"({row['link_change']:+})"] if "link_change" in row else []) for row in changes)
+
+
+@pytest.mark.parametrize("name", ["basic", "lineage", "examined"])
+def test_diff_is_what_zfs_diff_prints(image, name):
     (pair, printed), = image(name).truth["diffs"].items()
     earlier, later = pair.replace("base@one", "promoted@one").split()  # It was promoted afterwards.
-    changes = zwalk("diff", image(name), "--from", earlier, "--to", later, "--json").json()["changes"]
-    ours = [[marks[row["change"]], types[row["type"]], row["path"]] + ([row["new_path"]] if "new_path" in row else [])
-            + ([f"({row['link_change']:+})"] if "link_change" in row else []) for row in changes]
-    assert sorted(ours) == sorted(printed) != []
+    assert diff_as_zfs_prints_it(image(name), earlier, later) == sorted(printed) != []
 
 
 def test_diff_takes_txgs_and_defaults_to_the_live_dataset(image):

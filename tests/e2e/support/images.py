@@ -9,7 +9,7 @@ from fixtures.lab.content import noise
 from fixtures.lab.tree import PAGE, data_pages
 
 REPOSITORY = Path(__file__).resolve().parents[3]
-IMAGES = REPOSITORY / "fixtures" / "images"
+IMAGES = Path(os.environ.get("ONDISK_IMAGES", REPOSITORY / "fixtures" / "images"))
 LABEL_SIZE = 256 << 10
 DATA_START = 4 << 20  # Where offset 0 of a block pointer's address lies on a plain disk.
 

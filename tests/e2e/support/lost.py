@@ -1,6 +1,7 @@
 """Judges `zrecover undelete` against what a recipe recorded before it deleted things."""
 import contextlib
 import hashlib
+import itertools
 import sqlite3
 
 from .images import DATA_START
@@ -48,10 +49,10 @@ def query(index, sql, *parameters):
 
 
 def wipe(image, index, kinds, txgs):
-    """Overwrites the start of each structure of those kinds and transactions, on a pool of one disk."""
+    """Overwrites the start of each structure of those kinds and transactions, on one disk or one mirror."""
     places = [place for kind in kinds
               for place, txg in query(index, "SELECT place, txg FROM finding WHERE kind = ?", FINDINGS[kind])
               if txg in txgs]
     assert places, "nothing to wipe"
-    for place in places:
-        image.disks[0].noise(DATA_START + place, 512)
+    for disk, place in itertools.product(image.disks, places):
+        disk.noise(DATA_START + place, 512)
