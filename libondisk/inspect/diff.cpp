@@ -20,6 +20,12 @@ class DiffSide {
     }
 
     std::string path(NodeId id) { return paths_.path_of(id).value_or(fmt::format("<object {}>", id)); }
+    // A file records the directory of its last link, and keeps it when that link is removed.
+    std::string path(NodeId id, NodeId other_parent) {
+        std::optional<std::string> found = paths_.path_of(id);
+        if (!found) found = paths_.path_in(other_parent, id);
+        return found ? *found : path(id);
+    }
 
   private:
     const FileSystem& files_;
@@ -51,8 +57,8 @@ class FileSystemDiff {
 
     void compare_same_file(const Node& old_node, const Node& new_node) {
         if (old_node.ctime == new_node.ctime) return;
-        const std::string old_path = before_.path(old_node.id);
-        const std::string new_path = after_.path(new_node.id);
+        const std::string old_path = before_.path(old_node.id, new_node.parent);
+        const std::string new_path = after_.path(new_node.id, old_node.parent);
         const auto links =
             new_node.type == NodeType::dir ? 0 : static_cast<int64_t>(new_node.links - old_node.links);
         if (links != 0) {

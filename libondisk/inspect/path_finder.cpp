@@ -33,6 +33,17 @@ std::optional<std::string> PathFinder::name_in(NodeId directory, NodeId id) {
     return name;
 }
 
+std::optional<std::string> PathFinder::path_in(NodeId directory, NodeId id) {
+    const std::optional<std::string> above = path_of(directory);
+    try {
+        if (const auto name = above ? name_in(directory, id) : std::nullopt)
+            return (above == "/" ? "" : above.value_or("")) + '/' + *name;
+    } catch (const Error&) {
+        // That number is no directory any more.
+    }
+    return std::nullopt;
+}
+
 std::optional<std::string> PathFinder::path_of(NodeId id) {
     constexpr size_t longest_path = 64 * KiB;
     std::string path;

@@ -15,6 +15,8 @@ class PathFinder {
     // Nothing if the way is lost, or the recorded parent no longer holds it, as can be with a hard
     // link. An extended attribute is "/file/<xattrdir>/name", as `zfs diff` has it.
     std::optional<std::string> path_of(NodeId id);
+    // The same by way of a directory other than the one that it records.
+    std::optional<std::string> path_in(NodeId directory, NodeId id);
 
   private:
     struct Names {

@@ -93,6 +93,13 @@ def test_diff_is_what_zfs_diff_prints(image, name):
     assert diff_as_zfs_prints_it(image(name), earlier, later) == sorted(printed) != []
 
 
+def test_diff_does_not_lose_a_file_that_had_a_link_in_another_directory(image):
+    marks = image("deleted-links").truth["marks"]
+    changes = zwalk("diff", image("deleted-links"), "--dataset", "tank",
+                    "--from", marks["before_visit"], "--to", marks["after_visit"]).out
+    assert sorted(changes.splitlines()) == ["M\t/", "M\t/kept/visitor"]
+
+
 def test_diff_takes_txgs_and_defaults_to_the_live_dataset(image):
     basic = image("basic")
     txg = basic.truth["datasets"]["tank@second"]["properties"]["createtxg"]["value"]
