@@ -2,10 +2,25 @@
 
 #include <libvhdi.h>
 
+#include "base/decoder.hpp"
+#include "device/device_reads.hpp"
 #include "device/image_files.hpp"
 
 namespace ondisk {
 namespace {
+
+// A VHDX has two headers, of which the one with the higher sequence number holds. It names a log only while
+// that has changes which are not yet in the file's tables.
+bool has_unreplayed_log(const Device& file) {
+    std::pair<uint64_t, bool> newest;
+    for (const uint64_t offset : {64 * KiB, 128 * KiB}) {
+        const Buffer bytes = read_or_zeros(file, offset, 64);
+        const Decoder header(bytes, Endian::little);
+        if (header.text(0, 4) == "head")
+            newest = std::max(newest, {header.u64(8), !all_zero(header.bytes(48, 16))});
+    }
+    return newest.second && as_text(read_or_zeros(file, 0, 8)) == "vhdxfile";
+}
 
 class VhdDevice final : public YalDevice {
   public:
@@ -37,6 +52,12 @@ class VhdDevice final : public YalDevice {
 }  // namespace
 
 DevicePtr open_vhd(const DevicePtr& file, ImageFiles& files) {
+    if (has_unreplayed_log(*file)) {
+        files.notices().warn(
+            fmt::format("{} was not closed cleanly, and its last writes may be missing; to replay its log, "
+                        "run qemu-img check -r all on a copy",
+                        file->name()));
+    }
     return std::make_shared<VhdDevice>(file, files);
 }
 

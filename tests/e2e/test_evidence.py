@@ -10,7 +10,7 @@ import shutil
 
 import pytest
 
-from support import assert_dataset_exact, extract, noise, zrecover, zwalk
+from support import Disk, assert_dataset_exact, extract, noise, zrecover, zwalk
 from support.stores import gaps, sha256, store_image, tool, with_zeros
 
 MIB = 1 << 20
@@ -141,6 +141,14 @@ def test_a_container_is_known_by_its_content_and_keeps_its_access_time(bench, ki
     bench.assert_exact("x")
     bench.assert_exact(".")
     assert {path.stat().st_atime for path in bench.folder.iterdir()} == {1000}
+
+
+def test_a_vhdx_that_names_a_log_is_read_with_a_warning(bench):
+    bench.run(CONTAINERS["vhdx"])
+    assert "not closed cleanly" not in bench.assert_exact("x").err
+    for header in (64 << 10, 128 << 10):
+        Disk(bench.folder / "x").noise(header + 48, 16)
+    assert "not closed cleanly" in bench.assert_exact("x").err
 
 
 def test_the_disks_of_one_pool_may_be_in_different_containers(image, tmp_path):
