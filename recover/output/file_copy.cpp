@@ -169,7 +169,6 @@ void FileCopy::open(PendingFile::Kind kind) {
         };
         existing_ = Descriptor(open_existing(O_NOATIME));
         if (!existing_) existing_ = Descriptor(checked(open_existing(0), "cannot read back"));
-        mtime_ = mtime_of(*there);
         return;
     }
     if (size > INT64_MAX) throw WriteError(EFBIG, "cannot write");
@@ -231,11 +230,14 @@ void FileCopy::finish() {
         checked(ftruncate(descriptor(), static_cast<off_t>(size)), "cannot write");
     hash_up_to(size);
     if (hash_) item_.row.sha256 = hash_->finish(size);
+    // A file that was found there is given its attributes again, so that its row says which it lacks. Its
+    // mode may forbid that.
+    if (!pending_ && item_.has_attributes()) std::ignore = fchmod(descriptor(), 0600);
+    restore_attributes(item_, descriptor());
+    struct stat written {};
+    const bool is_known = item_.has_attributes() && !item_.row.falls_short;
+    mtime_ = is_known || fstat(descriptor(), &written) != 0 ? item_.row.node.mtime : mtime_of(written);
     if (pending_) {
-        restore_attributes(item_, descriptor());
-        struct stat written {};
-        const bool is_known = item_.has_attributes() && !item_.row.falls_short;
-        mtime_ = is_known || fstat(descriptor(), &written) != 0 ? item_.row.node.mtime : mtime_of(written);
         const int code =
             folder_->create(item_, [&](const std::string& name) { return pending_->publish(name); });
         if (code != 0) throw WriteError(code, code == EEXIST ? "not overwritten" : "cannot create");

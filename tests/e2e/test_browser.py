@@ -159,8 +159,8 @@ def test_structure_leads_from_a_file_to_its_dnode_and_its_bytes(browse, image):
     terminal = browse(basic).find("notes.txt", "tank:/docs/notes.txt")
     terminal.press("o").see(f"Structure: {dnode}")
     terminal.press("r").see(f"Raw bytes: {dnode}", "00000000  13 ")
-    terminal.press("q", "Tab").see("Enter opens")
-    terminal.press("Enter").see("Structure: ", without=f"Structure: {dnode} ")
+    terminal.press("q").see("Enter opens objset:tank")
+    terminal.press("Enter").see("Structure: objset:tank")
     terminal.press("BSpace").see(f"Structure: {dnode}")
 
 

@@ -8,6 +8,7 @@ import re
 
 import pytest
 from support import assert_no_wrong_byte, extract, zwalk
+from support.trees import status_for
 
 SEEDS = range(int(os.environ.get("SWEEP_SEEDS", 3)))
 IMAGES = ["basic", "mirror", "stripe", "raidz1", "raidz2", "raidz3-4k", "draid1", "expanding", "removed", "classes",
@@ -45,7 +46,8 @@ def older_extractions(pool, folder, said):
 def assert_damage_is_reported(pool, whole, harm, source, tmp_path):
     harm(pool, source)
     got = extract(pool, tmp_path / "hurt", pool.key_flags, status=(0, 1, 3))
-    originals = extract(whole, tmp_path / "whole", pool.key_flags)
+    originals = extract(whole, tmp_path / "whole", pool.key_flags,
+                        status=max(map(status_for, whole.datasets.values())))
     older = list(older_extractions(whole, tmp_path, got.err))
     assert_no_wrong_byte(got, originals, older)
     if got.status == 0 and not older:

@@ -41,7 +41,7 @@ def test_forger_that_changes_nothing_leaves_the_pool_sound(image_copy, tmp_path)
     Forger(pool).block("tank", pool.files()["big.bin"]["object"], 3, lambda data: None)
     got = extract_capped(pool, tmp_path, status=0)
     assert_same_tree(pool.files(), got.output)
-    assert "warning" not in got.err
+    assert "warning" not in got.err.replace("warning: not restored: owner: needs root", "")
 
 
 def test_solaris_version_is_named_and_the_pool_is_read(image_copy, tmp_path):

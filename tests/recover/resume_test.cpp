@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <filesystem>
 #include <fstream>
 
 #include "base/cancel.hpp"
@@ -125,6 +126,18 @@ TEST_CASE_FIXTURE(Scene, "with no journal, resuming vouches only for files that 
     CHECK(row("/changed").status() == Status::lost);
     CHECK(row("/hole-filled").status() == Status::lost);
     CHECK(read_file(path("changed"))[2 * MiB + 1] == '!');
+}
+
+TEST_CASE_FIXTURE(Scene, "with no journal, resuming still reports the attributes that a file lacks") {
+    Object& file = tank.file(Tree::top, "file", "text");
+    file.node.mode = 0400;
+    file.xattrs = {{"user.kept", {'x'}}, {"unknown.namespace", {'x'}}};
+    CHECK(run().exit_status() == 3);
+    const std::vector<std::string> lacking = row("/file").not_restored;
+    options.resume = true;
+    CHECK(run().exit_status() == 3);
+    CHECK(row("/file").not_restored == lacking);
+    CHECK(std::filesystem::status(path("file")).permissions() == std::filesystem::perms::owner_read);
 }
 
 }  // namespace zrecover::made_up
