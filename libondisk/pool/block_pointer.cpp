@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include "base/text.hpp"
-
 #include "pool/embedded_checksum.hpp"
 
 namespace ondisk::zfs {

@@ -40,13 +40,14 @@ std::optional<BlockPointer> first_readable_leaf(const BlockReader& reader, const
     return std::nullopt;
 }
 
-// Whether an unchecked block of pointers or dnodes is of the kind and the age that its pointer says.
+// Whether an unchecked indirect block is of the kind and the age that its pointer says. Whatever was written
+// there later has a later birth in it, which does not hold for a block of dnodes.
 bool looks_as_named(const BlockReader& reader, const BlockPointer& pointer) {
-    if (pointer.type() != ObjectType::dnode && pointer.level() == 0) return false;
+    if (pointer.level() == 0) return false;
     try {
         const std::optional<Shape> shape = recognize(reader.load(pointer, nullptr)->data);
         return shape && shape->type == pointer.type() && shape->level == pointer.level() &&
-               (shape->level == 0 ? shape->txg <= pointer.birth() : shape->txg == pointer.birth());
+               shape->txg == pointer.birth();
     } catch (const Error&) {
         return false;
     }

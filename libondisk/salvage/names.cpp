@@ -13,6 +13,7 @@ constexpr int64_t unknown_time = INT64_MIN;
 constexpr size_t deepest_rebuilt_path = 4096;
 constexpr size_t most_names_of_file = 65'536;
 constexpr size_t most_memos = 4096;
+constexpr size_t most_directory_states = 512;
 constexpr size_t deepest_memo = 32;
 
 constexpr const char* names_schema = R"(
@@ -60,6 +61,7 @@ void Names::refresh(LineageId lineage, uint64_t directory) {
     database_.run("DELETE FROM loaded_directory WHERE lineage = ? AND directory IN (0, ?)",
                   {lineage, directory});
     memos_.clear();
+    directory_states_.clear();
 }
 
 void Names::load_block(LineageId lineage, uint64_t directory, const Block& block, int64_t time,
@@ -165,6 +167,8 @@ std::optional<Names::Link> Names::link_of(LineageId lineage, const Node& node, u
 // The holder of that number when the child last changed, in its first state from `txg` on.
 std::optional<Remnant> Names::directory_state_at(LineageId lineage, uint64_t directory, const Node& child,
                                                  uint64_t txg) {
+    const auto known = directory_states_.find({lineage, directory, txg});
+    if (known != directory_states_.end() && known->second.node.crtime <= child.ctime) return known->second;
     std::optional<Remnant> best;
     const auto rank = [&](const Remnant& state) {
         const bool existed = !child.has_attributes || state.node.crtime <= child.ctime;
@@ -179,6 +183,9 @@ std::optional<Remnant> Names::directory_state_at(LineageId lineage, uint64_t dir
     };
     if (const auto live = catalogue_.live_state(lineage, directory)) consider(*live);
     for (const auto& state : catalogue_.states_of(lineage, directory)) consider(state.remnant);
+    if (directory_states_.size() == most_directory_states) directory_states_.clear();
+    if (best && child.has_attributes && best->node.crtime <= child.ctime)
+        directory_states_.insert_or_assign({lineage, directory, txg}, *best);
     return best;
 }
 

@@ -62,6 +62,8 @@ class Names {
         Path path;
     };
     std::map<std::tuple<LineageId, uint64_t, uint64_t>, Memo> memos_;
+    // Their states, by the same key.
+    std::map<std::tuple<LineageId, uint64_t, uint64_t>, Remnant> directory_states_;
 };
 
 }  // namespace ondisk::zfs

@@ -141,8 +141,8 @@ def test_survivors_come_back_when_the_way_to_them_is_overwritten(image_copy, tmp
     pool = image_copy(name)
     if "raid" in pool.truth["layout"]:
         pytest.skip("parity would undo the damage")
-    if gone == 3 and pool.truth["lost"][0]["how"] == "recreated" and pool.truth["checksum"] in SALTED:
-        pytest.skip("with the salt gone, nothing ties a lone block to this pool")
+    if gone > 1 and pool.truth["lost"][0]["how"] == "recreated" and pool.truth["checksum"] in SALTED:
+        pytest.skip("with the salt gone, nothing ties a block of dnodes to this pool")
     zrecover("scan", pool, "--index", tmp_path / "index")
     lost_at = pool.truth["lost"][0]["txg"]
     for kind in ["mos", "object_set", "dnode_indirect"][:gone]:
