@@ -19,5 +19,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
         const bool ours = type == CompressionType::lzjb || type == CompressionType::zle;
         if (ours && !std::equal(first.data(), first.data() + made, second.data())) std::abort();
     }
+    Buffer start(room);
+    if (expand_lz4_start(stored, start).made > room) std::abort();
     return 0;
 }

@@ -2,6 +2,7 @@
 // checksums and compression, so that every change reaches the parsers.
 #include "device/open_devices.hpp"
 #include "dsl/open_pool.hpp"
+#include "inspect/space_accounts.hpp"
 #include "salvage/deep_scan.hpp"
 #include "tests/fuzz/walk_store.hpp"
 #include "tests/support/fixture.hpp"
@@ -99,6 +100,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
         const PoolPtr pool = open_newest(source);
         testing::walk_store(
             ZfsStore(pool, pool, std::make_shared<DeepScan>(*source, pool->reader()->setup().tree, ""), {}));
+        accounted_capacity(pool, [](const std::string&) {});
     } catch (const Error&) {
         return 0;
     }
