@@ -295,24 +295,24 @@ SoundCopies count_sound_copies(const StripeLayout& layout, uint64_t vdev,
             const std::optional<Stripes> stripes = plain_stripes(surface);
             const Scratch data(round_up(copy.size, uint64_t{1} << layout.geometry().ashift));
             if (stripes && reads_right(surface, *stripes, blocks, blocks[index], data.bytes()))
-                sound = {sound.count + 1, std::max(sound.newest_birth, copy.birth)};
+                sound.add(copy);
         }
     }
     return sound;
 }
 
-unsigned count_sound_copies(const DevicePtr& device, uint64_t vdev, TrialBlocks& blocks) {
+SoundCopies count_sound_copies(const DevicePtr& device, uint64_t vdev, TrialBlocks& blocks) {
     const Leaf leaf = trial_leaf(device);
-    unsigned sound = 0;
+    SoundCopies sound;
     for (size_t index = 0, tried = 0; index < blocks.size(); ++index) {
-        if (tried >= (sound == 0 ? most_counted_copies / 4 : most_counted_copies)) break;
+        if (tried >= (sound.count == 0 ? most_counted_copies / 4 : most_counted_copies)) break;
         const BlockPointer pointer = blocks[index];
         for (const Allocation& copy : copies_on(pointer, vdev)) {
             ++tried;
             const Scratch data(copy.size);
             if (copy.offset >> 62 != 0 || !leaf.read(copy.offset, data.bytes()).empty()) continue;
             if (!blocks.matches(pointer, data.bytes())) continue;
-            ++sound;
+            sound.add(copy);
             blocks.add_children(pointer, data.bytes());
         }
     }

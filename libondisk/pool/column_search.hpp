@@ -18,14 +18,19 @@ ColumnChoices search_columns(const StripeLayout& layout, uint64_t vdev, std::vec
 struct SoundCopies {
     unsigned count = 0;
     uint64_t newest_birth = 0;
+
+    void add(const Allocation& copy) {
+        ++count;
+        newest_birth = std::max(newest_birth, copy.birth);
+    }
 };
 
 // The copies of the blocks that read right as they lie, with only missing columns rebuilt.
 SoundCopies count_sound_copies(const StripeLayout& layout, uint64_t vdev,
                                std::span<const StripeChild> children, const TrialBlocks& blocks);
-// Their number for a device taken as a single disk or mirror side. It gives up on a device that shows none
+// The same for a device taken as a single disk or mirror side. It gives up on a device that shows none
 // early.
-unsigned count_sound_copies(const DevicePtr& device, uint64_t vdev, TrialBlocks& blocks);
+SoundCopies count_sound_copies(const DevicePtr& device, uint64_t vdev, TrialBlocks& blocks);
 
 // A leaf whose errors count against no real disk.
 inline Leaf trial_leaf(DevicePtr device) { return {std::move(device), std::make_shared<DiskHealth>()}; }

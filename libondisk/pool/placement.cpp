@@ -106,7 +106,7 @@ class Placement {
             for (const VdevNode& top : root.children) {
                 if (top.is_striped() || (top.type != "missing" && vacant_disk(top, members_) == nullptr))
                     continue;
-                const unsigned sound = count_sound_copies(candidate.device, top.id, blocks_);
+                const unsigned sound = count_sound_copies(candidate.device, top.id, blocks_).count;
                 if (sound > most) best = &top;
                 most = std::max(most, sound);
             }

@@ -20,7 +20,6 @@ constexpr unsigned most_idle_rounds = 2;
 struct TestedVdev {
     PlannedVdev plan;
     unsigned sound = 0;
-    // Of those copies, on a RAID-Z or dRAID.
     uint64_t newest_birth = 0;
 };
 
@@ -123,17 +122,21 @@ class LayoutSolver {
             const bool is_home = guess.starts[device].front().votes >= home_[device].votes;
             if (taken_[device] || !is_home || overlaps_any(device, tested.plan.disks)) continue;
             PlannedDisk best{device};
-            unsigned most = 0;
+            SoundCopies most;
             for (const ShapeGuess::Start& start : guess.starts[device]) {
                 TrialBlocks blocks = blocks_on(id);
-                const unsigned sound = count_sound_copies(device_of({device, start.offset}), id, blocks);
-                if (sound > most) best.start = start.offset;
-                most = std::max(most, sound);
+                const SoundCopies sound = count_sound_copies(device_of({device, start.offset}), id, blocks);
+                if (sound.count <= most.count) continue;
+                best.start = start.offset;
+                most = sound;
             }
             // An anchor gives a start at which that block matches, so only further blocks prove it.
-            if (most < (best.start == 0 ? 1 : fewest_sound_copies)) continue;
-            tested.plan.disks.emplace_back(best);
-            tested.sound = std::max(tested.sound, most);
+            if (most.count < (best.start == 0 ? 1 : fewest_sound_copies)) continue;
+            // A side may have missed the last writes, and a scan reads the first.
+            auto& sides = tested.plan.disks;
+            sides.emplace(most.newest_birth > tested.newest_birth ? sides.begin() : sides.end(), best);
+            tested.sound = std::max(tested.sound, most.count);
+            tested.newest_birth = std::max(tested.newest_birth, most.newest_birth);
         }
         tested.plan.shape->width = tested.plan.disks.size();
         return tested;

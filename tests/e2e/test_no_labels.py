@@ -38,6 +38,12 @@ def test_disks_that_no_small_block_tells_apart_are_ordered_by_a_large_one(image_
         assert_extracts_exactly(pool, tmp_path / str(attempt), "--deep", source=source)
 
 
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 0, 2), (2, 1, 0)])
+def test_stale_mirror_side_does_not_hide_the_last_writes(image_copy, tmp_path, order):
+    pool = stripped(image_copy("mirror-stale"))
+    assert_first_dataset_exact(pool, tmp_path, source=[pool.disk(f"disk{number}.img") for number in order])
+
+
 def test_printed_layout_can_be_assumed_and_a_wrong_one_verifies_nothing_wrong(image_copy, tmp_path):
     pool = stripped(image_copy("raidz2"))
     layout = re.search("layout '(.*?)'", zwalk("info", pool, "--deep").err)[1]

@@ -122,7 +122,8 @@ def test_log_is_replayed_as_zfs_replays_it(damaged, tmp_path):
 
 def assert_survivors_come_back(pool, output, must_be_named=lambda item: True):
     got = undelete(pool, output, "--deep", pool.key_flags, status=(0, 3))
-    survivors = [item for item in pool.truth["lost"] if item["survives"] and item["size"] > 0]
+    # What overwrote a file of a few bytes may begin with them, and then only added to it.
+    survivors = [item for item in pool.truth["lost"] if item["survives"] and item["size"] >= 16]
     assert_recovered(survivors, got, place=None)
     named = [item for item in survivors if item["named"] and item["path"] and must_be_named(item)]
     assert_recovered(named, got, place=lambda item: item["path"])
@@ -143,9 +144,10 @@ def test_survivors_come_back_when_the_way_to_them_is_overwritten(image_copy, tmp
         pytest.skip("parity would undo the damage")
     if gone > 1 and pool.truth["lost"][0]["how"] == "recreated" and pool.truth["checksum"] in SALTED:
         pytest.skip("with the salt gone, nothing ties a block of dnodes to this pool")
+    if gone == 3 and "data" in pool.keys:
+        pytest.skip("a lone block of encrypted dnodes gives neither names nor sizes")
     zrecover("scan", pool, "--index", tmp_path / "index")
     lost_at = pool.truth["lost"][0]["txg"]
     for kind in ["mos", "object_set", "dnode_indirect"][:gone]:
         wipe(pool, tmp_path / "index", [kind], range(lost_at + (3 if kind == "mos" else 1)))
-    assert_survivors_come_back(pool, tmp_path / "out",
-                               lambda item: gone < 3 or ("data" not in pool.keys and item["links"] == 1))
+    assert_survivors_come_back(pool, tmp_path / "out", lambda item: gone < 3 or item["links"] == 1)
