@@ -55,6 +55,7 @@ VdevNode* place_by_label(VdevNode& root, const Member& member) {
 Seat seat_of(const Member& member) {
     Seat seat{member.device, member.health, member.guid};
     if (member.uberblock) seat.last_txg = member.uberblock->txg;
+    if (member.label) seat.label_txg = member.label->number("txg");
     seat.is_guessed = !member.label || is_inferred(member);
     return seat;
 }
@@ -69,6 +70,13 @@ void each_seat(VdevNode& node, Callback<void(Seat&)> visit) {
 void mark_stale_seats(VdevNode& top) {
     uint64_t newest = 0;
     each_seat(top, [&](Seat& seat) { newest = std::max(newest, seat.last_txg.value_or(0)); });
+    // With no uberblock left, the labels still tell: a disk's going offline rewrites those of the others.
+    if (newest == 0) {
+        each_seat(top, [&](Seat& seat) {
+            seat.last_txg = seat.label_txg;
+            newest = std::max(newest, seat.last_txg.value_or(0));
+        });
+    }
     each_seat(top, [&](Seat& seat) { seat.is_behind = seat.last_txg.value_or(newest) < newest; });
 }
 

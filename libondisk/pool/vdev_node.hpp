@@ -10,8 +10,9 @@ struct Seat {
     DevicePtr device;
     std::shared_ptr<DiskHealth> health;
     uint64_t guid = 0;
-    // The txg of its newest uberblock.
+    // The txg of its newest uberblock, or of its label if no disk of its vdev has an uberblock left.
     std::optional<uint64_t> last_txg;
+    std::optional<uint64_t> label_txg;
     // Others in its top-level vdev were written after it.
     bool is_behind = false;
     // It has no label of its own, and was placed by its contents.

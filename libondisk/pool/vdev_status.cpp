@@ -109,7 +109,11 @@ class TreeDrawing {
             if (const auto path = disk.config->text("path")) remark("was " + *path);
             if (&seat != disk.seats.data()) remark("another image of " + disk.seats[0].device->name());
             if (seat.is_guessed) remark("has no label, placed by its contents");
-            if (seat.is_behind) remark(fmt::format("last written in txg {}", seat.last_txg.value_or(0)));
+            if (seat.is_behind) {
+                remark(fmt::format("{}last written in txg {}",
+                                   seat.last_txg == seat.label_txg ? "its label was " : "",
+                                   seat.last_txg.value_or(0)));
+            }
             if (disk.is_resilvering()) remark("was being resilvered");
             if (disk.config->has("removing")) remark("a removal is unfinished");
             add(seat, depth, seat.is_behind || disk.is_resilvering() ? "STALE" : "ONLINE", note);

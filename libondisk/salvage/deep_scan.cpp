@@ -2,6 +2,7 @@
 
 #include "base/error.hpp"
 #include "dsl/dataset_tree.hpp"
+#include "pool/trial.hpp"
 
 namespace ondisk::zfs {
 namespace {
@@ -106,6 +107,7 @@ void each_found_transaction(const ScanIndex& index, const std::shared_ptr<const 
 bool restore_uberblocks(const ScanIndex& index, PoolSource& source) {
     const auto trial = std::make_shared<PoolSource>(source);
     trial->notices = std::make_shared<Notices>();
+    trial->found.members = on_trial(source.found.members);
     std::map<uint64_t, RestoredRing> rings;
     each_found_transaction(index, trial, nullptr, [&](const PoolPtr& pool) {
         if (source.found.guid != 0 && pool->guid() != source.found.guid) return true;

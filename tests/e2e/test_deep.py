@@ -178,7 +178,7 @@ def test_gaps_in_a_destroyed_volume_can_be_filled_from_older_versions_as_stale(i
 
 
 @pytest.mark.parametrize("name", ["basic", "version1", "version28", "mirror", "stripe", "raidz1", "raidz3-4k", "draid1",
-                                  "draid2-spared", "expanded", "removed", "gang"])
+                                  "draid2-spared", "expanded", "removed", "gang", "mirror-stale-first"])
 def test_with_no_uberblock_the_scan_finds_the_newest_transaction(image_copy, tmp_path, name):
     pool = image_copy(name)
     for disk in pool.disks:
